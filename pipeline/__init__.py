@@ -1,0 +1,1 @@
+"""The stages between a city's feeds and its route decisions."""

@@ -1,0 +1,1 @@
+"""The `duetime` command: one module for each command."""

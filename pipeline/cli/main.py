@@ -1,0 +1,50 @@
+"""The entry point: finds the command, and turns failures into one clear line."""
+
+import importlib
+import os
+import sys
+
+import typer
+
+from pipeline.errors import DuetimeError, InputError
+from pipeline.progress import note
+
+# Each module's `app` holds the commands beside it. Only the module that is asked for is imported.
+_MODULES = {
+    "demo": "demo",
+    "up": "up",
+    "run": "run",
+    "network": "network",
+    "feed": "feed",
+    "watch": "watch",
+    "status": "status",
+    "dead-letters": "dead_letters",
+    "route": "route",
+    "match": "match",
+    "replay": "replay",
+    "evaluate": "evaluate",
+}
+
+
+def build_app(command: str | None = None) -> typer.Typer:
+    """The application with every command, or just `command` if there is one of that name."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def duetime() -> None:
+        """Routes with the best chance of arriving on time, and an honest number for that chance."""
+
+    for module in [_MODULES[command]] if command in _MODULES else _MODULES.values():
+        app.add_typer(importlib.import_module(f"pipeline.cli.{module}").app)
+    return app
+
+
+def main() -> None:
+    try:
+        build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="duetime")
+    except DuetimeError as error:
+        note(f"duetime: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        # The reader has gone, as with `| head`. Keep Python from failing again on its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,1 @@
+"""Backtests, replay and simulated traffic."""

@@ -1,0 +1,1 @@
+"""Moments to forecasts of travel time."""

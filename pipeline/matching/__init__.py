@@ -1,0 +1,1 @@
+"""GPS fixes to link times."""

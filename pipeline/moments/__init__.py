@@ -1,0 +1,1 @@
+"""Link times to 10-minute moments, and the watermark that closes their bins."""

@@ -1,0 +1,57 @@
+"""Link times by column: what probes, sensors and matched GPS all become."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from pipeline.arrays import Bools, Floats, Ints, Texts
+
+MAX_TRAVEL_TIME_S = 6 * 3600.0
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTimes:
+    """Valid observations only: known segments, positive times and counts."""
+
+    segment: Ints  # index into the network
+    time: Floats  # of entry, in Unix seconds
+    travel_time_s: Floats
+    count: Floats
+    std_s: Floats  # NaN where unknown
+    vehicle_id: Texts  # None where unknown
+
+    @classmethod
+    def of(
+        cls,
+        segment: Ints,
+        time: Floats,
+        travel_time_s: Floats,
+        *,
+        count: Floats | None = None,
+        std_s: Floats | None = None,
+        vehicle_id: Texts | None = None,
+    ) -> Self:
+        """Fill in the optional columns: one vehicle a row, of unknown spread and identity."""
+        size = len(segment)
+        return cls(
+            np.asarray(segment, np.int32),
+            np.asarray(time, np.float64),
+            np.asarray(travel_time_s, np.float64),
+            np.ones(size) if count is None else np.asarray(count, np.float64),
+            np.full(size, np.nan) if std_s is None else np.asarray(std_s, np.float64),
+            np.full(size, None, object) if vehicle_id is None else vehicle_id,
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        if not parts:
+            return cls.of(np.empty(0, np.int32), np.empty(0), np.empty(0))
+        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+
+    def __len__(self) -> int:
+        return len(self.segment)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -1,0 +1,77 @@
+"""Mergeable count, mean and spread for each segment and 10-minute bin."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from pipeline.arrays import Bools, Floats, Ints
+from pipeline.moments.link_times import LinkTimes
+
+BIN_S = 600
+
+
+def bin_of(time: float) -> int:
+    """Bins are numbered from the Unix epoch, so they align with the UTC hour."""
+    return int(time // BIN_S)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """One row for each observed (bin, segment), in that order."""
+
+    bin: Ints
+    segment: Ints
+    count: Floats  # vehicles
+    # Values whose spread is known. A row that averages vehicles without std_s is one sample.
+    samples: Floats
+    mean_s: Floats
+    m2: Floats  # sum over vehicles of squared distance from the mean
+
+    @classmethod
+    def aggregate(cls, link_times: LinkTimes) -> Self:
+        count, spread_known = link_times.count, ~np.isnan(link_times.std_s)
+        rows = cls(
+            (link_times.time // BIN_S).astype(np.int32),
+            link_times.segment,
+            count,
+            np.where(spread_known, np.maximum(count, 1), 1.0),
+            link_times.travel_time_s,
+            np.where(spread_known, np.maximum(count - 1, 0) * link_times.std_s**2, 0.0),
+        )
+        return cls.merge([rows])
+
+    @classmethod
+    def merge(cls, parts: Sequence[Self]) -> Self:
+        """Pool rows of the same bin and segment (Chan's update, which does not lose digits)."""
+        if not parts:
+            return cls.aggregate(LinkTimes.concatenate([]))
+        rows = cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        keys, group = np.unique(rows.bin.astype(np.int64) << 32 | rows.segment, return_inverse=True)
+
+        def total(values: Floats) -> Floats:
+            return np.bincount(group, values, len(keys)).astype(np.float64, copy=False)
+
+        count = total(rows.count)
+        mean_s = total(rows.count * rows.mean_s) / count
+        m2 = total(rows.m2 + rows.count * (rows.mean_s - mean_s[group]) ** 2)
+        bins, segments = (keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32)
+        return cls(bins, segments, count, total(rows.samples), mean_s, m2)
+
+    @property
+    def std_s(self) -> Floats:
+        """Sample standard deviation over vehicles. NaN where the bin shows no spread."""
+        known = (self.samples > 1) & (self.count > 1)
+        return np.sqrt(self.m2 / np.where(known, self.count - 1, np.nan))
+
+    def between(self, first_bin: int, end_bin: int) -> Self:
+        """The rows of bins from `first_bin` up to, but not including, `end_bin`."""
+        start, stop = np.searchsorted(self.bin, np.array([first_bin, end_bin], self.bin.dtype))
+        return self[start:stop]
+
+    def __len__(self) -> int:
+        return len(self.bin)
+
+    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))

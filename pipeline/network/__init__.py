@@ -1,0 +1,1 @@
+"""The road network: importers, tiles and snapping."""

@@ -1,0 +1,79 @@
+"""The road network as arrays. Segments and nodes are numbered; users' ids are kept beside them."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from pipeline.arrays import Floats, Ints
+
+# With no data, traffic is taken to be this much slower than the speed limit, and this variable.
+_ASSUMED_DELAY = 1.25
+_ASSUMED_STD_PER_MEAN = 0.3
+
+
+class RoadClass(IntEnum):
+    """Stored by number: add to the end only."""
+
+    UNKNOWN = 0
+    MOTORWAY = 1
+    TRUNK = 2
+    PRIMARY = 3
+    SECONDARY = 4
+    TERTIARY = 5
+    RESIDENTIAL = 6
+    SERVICE = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Directed segments. Parallel segments, self-loops, zero lengths and islands are allowed."""
+
+    node_ids: list[str]
+    node_lat: Floats
+    node_lon: Floats
+    segment_ids: list[str]
+    from_node: Ints
+    to_node: Ints
+    length_m: Floats
+    speed_kph: Floats  # always positive: importers fill in a fallback
+    road_class: Ints
+    names: list[str]
+    mean_s: Floats  # as the user gave them, else NaN
+    std_s: Floats
+    # Segment i's line is points shape_start[i] to shape_start[i + 1] - 1, both ends included.
+    shape_start: Ints
+    shape_lat: Floats
+    shape_lon: Floats
+    banned_turns: Ints  # rows of (from segment, to segment)
+
+    @property
+    def segment_count(self) -> int:
+        return len(self.segment_ids)
+
+    @property
+    def node_count(self) -> int:
+        return len(self.node_ids)
+
+    @cached_property
+    def segment_index(self) -> dict[str, int]:
+        return {segment_id: index for index, segment_id in enumerate(self.segment_ids)}
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {node_id: index for index, node_id in enumerate(self.node_ids)}
+
+    @cached_property
+    def free_flow_s(self) -> Floats:
+        return self.length_m / (self.speed_kph / 3.6)
+
+    @cached_property
+    def prior_mean_s(self) -> Floats:
+        """Mean travel time before any observation. It is zero for a segment of no length."""
+        return np.where(np.isnan(self.mean_s), self.free_flow_s * _ASSUMED_DELAY, self.mean_s)
+
+    @cached_property
+    def prior_std_s(self) -> Floats:
+        assumed = self.prior_mean_s * _ASSUMED_STD_PER_MEAN
+        return np.where(np.isnan(self.std_s), assumed, self.std_s)

@@ -1,0 +1,1 @@
+"""The PostgreSQL side of each role: the only place that speaks SQL."""

@@ -1,0 +1,175 @@
+"""The messages on duetime's topics. A value is one of them, or a JSON array of them."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+MAX_ID_LENGTH = 200
+
+# PostgreSQL text cannot hold NUL.
+Text = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$")]
+Id = Annotated[Text | int, Meta(description="Text. A whole number is read as its digits.")]
+# No pattern here: it would halve the speed of bulk decoding. Ingest checks these by column.
+BulkId = Annotated[str | int, Meta(description="Text. A whole number is read as its digits.")]
+Time = Annotated[float | datetime, Meta(description="RFC 3339, or Unix seconds or milliseconds.")]
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+Count = Annotated[
+    float, Meta(ge=0, le=1e6, description="How many vehicles this averages; 0 is no observation.")
+]
+Status = Literal["en_route", "late", "arrived", "unreachable", "cancelled", "rejected"]
+
+
+class LinkTime(Struct, omit_defaults=True, gc=False):
+    """How long a segment took, for vehicles that entered it at `time`."""
+
+    segment_id: BulkId
+    time: Time
+    travel_time_s: float
+    count: Count | None = None
+    std_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None
+    vehicle_id: BulkId | None = None
+
+
+class SensorReading(Struct, omit_defaults=True, gc=False):
+    """A detector's speed, placed by `segment_id` or by `lat` and `lon`."""
+
+    time: Time
+    speed_kph: float
+    segment_id: BulkId | None = None
+    lat: Latitude | None = None
+    lon: Longitude | None = None
+    bearing: Annotated[float, Meta(ge=0, le=360, description="Degrees from north.")] | None = None
+    sensor_id: BulkId | None = None
+    count: Count | None = None
+
+
+class GpsFix(Struct, gc=False):
+    """Where a vehicle was."""
+
+    vehicle_id: BulkId
+    time: Time
+    lat: Latitude
+    lon: Longitude
+
+
+class Point(Struct, frozen=True):
+    """A place by its coordinates. It snaps to a road from which the trip can be made."""
+
+    lat: Latitude
+    lon: Longitude
+
+
+Place = Text | int | Point
+
+
+class _TripEvent(Struct, tag_field="type", omit_defaults=True):
+    trip_id: Id
+    time: Time
+
+
+class TripStart(_TripEvent, tag="start"):
+    """A trip begins. Give `budget_s` or `deadline`; with `vehicle_id`, GPS alone drives it."""
+
+    origin: Place
+    destination: Place
+    budget_s: float | None = None
+    deadline: Time | None = None
+    vehicle_id: Id | None = None
+
+
+class TripVertex(_TripEvent, tag="vertex"):
+    """The vehicle has reached a node. `segment_id`, the way it came, settles parallel roads."""
+
+    node: Id
+    segment_id: Id | None = None
+
+
+class TripCancel(Struct, tag_field="type", tag="cancel", omit_defaults=True):
+    """The trip is called off."""
+
+    trip_id: Id
+    time: Time | None = None
+
+
+class TripPosition(_TripEvent, tag="position"):
+    """Sent by the map matcher: a tracked vehicle is `fraction` of the way along a segment."""
+
+    segment_id: Id
+    fraction: Annotated[float, Meta(ge=0, le=1)]
+    passed: Annotated[list[Id], Meta(description="Segments finished since the last fix.")] = []
+
+
+class TripReroute(_TripEvent, tag="reroute"):
+    """Sent by the router: closures have changed, so the trip's route is checked."""
+
+
+TripEvent = TripStart | TripVertex | TripCancel | TripPosition | TripReroute
+
+
+class Closure(Struct, tag_field="type", tag="closure", omit_defaults=True):
+    """No vehicle may enter the segment from `start` until `end`, or until it is withdrawn."""
+
+    segment_id: Id
+    start: Time
+    end: Time | None = None
+
+
+class Withdrawal(Struct, tag_field="type", tag="withdrawal", omit_defaults=True):
+    """Lifts the segment's closure that begins at `start`, or all its closures."""
+
+    segment_id: Id
+    start: Time | None = None
+
+
+RoadEvent = Closure | Withdrawal
+
+
+class Decision(Struct, kw_only=True):
+    """Which way to go from `node`, and the chance of being on time. (trip_id, seq) identifies it."""
+
+    trip_id: str
+    seq: int
+    time: datetime
+    node: str | None = None
+    status: Status
+    next_segment: str | None = None
+    next_node: str | None = None
+    on_time_probability: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    remaining_s: Annotated[float | None, Meta(description="Until the deadline.")] = None
+    expected_s: Annotated[float | None, Meta(description="Mean time along `route`.")] = None
+    route: Annotated[list[str], Meta(description="Segment ids: the likeliest way from here.")] = []
+    forecast_time: Annotated[
+        datetime | None, Meta(description="The end of the newest bin that the forecast saw.")
+    ] = None
+    solve_ms: float = 0.0
+    reason: Annotated[str | None, Meta(description="Why it is rejected or unreachable.")] = None
+    basis: Annotated[
+        Literal["forecast", "profile", "network"] | None,
+        Meta(description="Where times came from: `profile` once the forecast has gone stale."),
+    ] = None
+    links: Annotated[
+        Literal["independent", "dependent"] | None,
+        Meta(description="`independent` when chosen, or while there is nothing to learn from."),
+    ] = None
+
+
+class DeadLetter(Struct):
+    """A refused record, where it came from, and why."""
+
+    topic: str
+    partition: int
+    offset: int
+    index: Annotated[int | None, Meta(description="Its place in an array; null for a whole value.")]
+    reason: str
+    record: Annotated[str, Meta(description="The record's text, or base64 if it is not UTF-8.")]
+    encoding: Literal["utf-8", "base64"] = "utf-8"
+    truncated: Annotated[bool, Meta(description="The whole record is in PostgreSQL.")] = False
+
+
+class ClosedBin(Struct):
+    """Sent by ingest to the forecasters: bins before `time` are closed, so a district is due."""
+
+    district: int
+    time: float

@@ -1,0 +1,1 @@
+"""Stochastic on-time arrival."""
