@@ -11,3 +11,7 @@ class InputError(DuetimeError):
 
 class ServerError(DuetimeError):
     """Kafka, PostgreSQL or a role is down, or refuses us."""
+
+
+class ServerDownError(ServerError):
+    """A failure that may pass, so it is worth retrying."""

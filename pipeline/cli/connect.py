@@ -1,0 +1,64 @@
+"""Finding the servers that a command talks to."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from pipeline.logs import configure_logs
+from pipeline.network.model import Network
+from pipeline.progress import note
+from pipeline.settings import Settings
+from pipeline.stack.discovery import discover, own_data_dir
+from pipeline.stack.postgres import EmbeddedPostgres
+from pipeline.store.database import Database
+from pipeline.store.migrations import migrate
+from pipeline.store.networks import write_network
+
+DataDir = Annotated[
+    Path | None,
+    Option(
+        "--data-dir",
+        envvar="DUETIME_DATA_DIR",
+        help="Where `up` keeps the embedded database. Default: your user's data folder.",
+    ),
+]
+
+# Somebody is waiting at a terminal.
+_COMMAND_RETRY_S = 5
+
+
+def running_settings(command: str, **flags: Any) -> Settings:
+    """Settings that point at the user's own servers, or at those of a running `duetime up`."""
+    settings = Settings.load(**flags)
+    retry_s = settings.retry_s if "retry_s" in settings.model_fields_set else _COMMAND_RETRY_S
+    settings = discover(settings).changed(retry_s=retry_s)
+    configure_logs(settings, command)
+    return settings
+
+
+def import_network(network: Network, *, timezone: str | None, data_dir: Path | None) -> None:
+    """Store it in the running system, or else in the data folder for the next `up`."""
+    settings = running_settings("network", data_dir=data_dir)
+    with ExitStack() as cleanup:
+        if settings.postgres is None:
+            cleanup.enter_context(own_data_dir(settings.data_dir))
+            postgres = EmbeddedPostgres(settings.data_dir)
+            cleanup.callback(postgres.close)
+            note(f"No server is running, so this goes into {settings.data_dir} for `duetime up`.")
+            settings = settings.changed(postgres=postgres.url)
+        print(store_network(settings, network, timezone))
+
+
+def store_network(settings: Settings, network: Network, timezone: str | None) -> str:
+    """Returns a sentence on what changed."""
+    with Database(settings) as database:
+        migrate(database)
+        result = database.run(lambda cursor: write_network(cursor, network, timezone))
+    if not result.changed:
+        return f"The network is unchanged: {result.kept:,} segments."
+    return (
+        f"Imported {network.segment_count:,} segments: {result.added:,} new, "
+        f"{result.kept:,} keep their history, {result.retired:,} retired."
+    )

@@ -1,0 +1,98 @@
+"""`duetime run`: one role, for deployment."""
+
+import logging
+import os
+import signal
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pipeline.cli.connect import DataDir, store_network
+from pipeline.cli.options import Columns, Timezone
+from pipeline.errors import DuetimeError, InputError
+from pipeline.logs import configure_logs
+from pipeline.settings import Settings
+from pipeline.stack.discovery import discover
+
+app = typer.Typer()
+log = logging.getLogger(__name__)
+
+
+class Role(StrEnum):
+    INGEST = "ingest"
+    FORECAST = "forecast"
+    ROUTER = "router"
+    WEB = "web"
+
+
+@app.command()
+def run(
+    role: Role,
+    network: Annotated[
+        Path | None, typer.Option(envvar="DUETIME_NETWORK", help="Import this network first.")
+    ] = None,
+    host: Annotated[str | None, typer.Option(help="The web role's address.")] = None,
+    port: Annotated[int | None, typer.Option(help="The web role's port.")] = None,
+    columns: Columns = None,
+    timezone: Timezone = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Run one role against DUETIME_KAFKA and DUETIME_POSTGRES. Start more to scale out."""
+    from pipeline.streams.worker import RestartError
+
+    settings = discover(Settings.load(data_dir=data_dir, host=host, port=port))
+    configure_logs(settings, role)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if network and not os.environ.get(_RESTARTED):
+        _import(settings, network, columns, timezone)
+    exit_code = 0
+    try:
+        _run_role(role, settings)
+    except KeyboardInterrupt:
+        pass
+    except RestartError as reason:
+        log.info("restarting: %s", reason)
+        os.execve(sys.executable, sys.orig_argv, os.environ | {_RESTARTED: "1"})
+    except DuetimeError as error:
+        log.error("%s", error)
+        exit_code = 2 if isinstance(error, InputError) else 1
+    except Exception:
+        log.exception("crashed")
+        exit_code = 1
+    # A client's thread that is stuck on a dead server must not keep a failed worker alive.
+    os._exit(exit_code)
+
+
+# Set across a restart, so that --network does not undo the import that caused it.
+_RESTARTED = "_DUETIME_RESTARTED"
+
+
+def _import(settings: Settings, path: Path, columns: str | None, timezone: str | None) -> None:
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.load import load_network
+
+    network = load_network(path, ReadOptions.from_flags(columns, timezone))
+    log.info(store_network(settings, network, timezone))
+
+
+def _run_role(role: Role, settings: Settings) -> None:
+    match role:
+        case Role.INGEST:
+            from pipeline.streams.ingest import run_ingest
+
+            run_ingest(settings)
+        case Role.FORECAST:
+            from pipeline.streams.forecaster import run_forecaster
+
+            run_forecaster(settings)
+        case Role.ROUTER:
+            from pipeline.streams.router import run_router
+
+            run_router(settings)
+        case Role.WEB:
+            from pipeline.web.server import run_web
+
+            run_web(settings)

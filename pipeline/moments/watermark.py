@@ -1,0 +1,106 @@
+"""The watermark: the event time before which bins are closed.
+
+It follows the slowest partition that is still delivering, so history closes bins at the speed at
+which it is replayed. `now` is always the wall clock, in Unix seconds.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec import Struct
+
+from pipeline.arrays import Floats
+from pipeline.moments.statistics import BIN_S
+
+# Event time may move this far on the word of one device. A longer jump takes a quorum of them.
+MAX_STEP_S = 3600.0
+QUORUM = 3
+
+
+class Progress(Struct):
+    time: float  # the newest event time that is believed
+    seen_at: float
+
+
+class Clock(Struct):
+    watermark: float | None = None
+    front: Progress | None = None  # over all partitions
+    partitions: dict[str, Progress] = {}
+    leaders: dict[str, float] = {}  # the QUORUM devices with the newest times
+    announced: float | None = None  # the end of the bin that forecasters last heard of
+    backfilled_at: float | None = None  # when records last arrived far behind the watermark
+
+    def observe(
+        self, partition: str, times: Floats, newest_first: Iterable[tuple[str, float]], now: float
+    ) -> None:
+        """Take in a partition's batch. `newest_first` gives each record's (device, time)."""
+        if not len(times):
+            return
+        self._update_leaders(newest_first)
+        believed = self._believed_until(times)
+        # No bin can close before it has ended, whatever a fast clock says.
+        self.front = _advanced(self.front, min(believed, now), now)
+        if len(sound := times[times <= believed]):
+            reached = _advanced(self.partitions.get(partition), min(float(sound.max()), now), now)
+            self.partitions[partition] = Progress(reached.time, now)
+        if self.watermark is not None and times.min() < self.watermark - MAX_STEP_S:
+            self.backfilled_at = now
+
+    def advance(self, now: float, *, lateness_s: float, idle_s: float) -> None:
+        if self.front is None:
+            return
+        floor = -np.inf if self.watermark is None else self.watermark
+        # A partition that is far behind the watermark carries a backfill, and holds nothing open.
+        delivering = [
+            progress.time
+            for progress in self.partitions.values()
+            if now - progress.seen_at < idle_s and progress.time > floor - MAX_STEP_S
+        ]
+        # When the feed is silent, event time runs on at the wall clock's pace.
+        reached = min(delivering, default=self.front.time + now - self.front.seen_at)
+        self.watermark = max(floor, min(reached, now) - lateness_s)
+
+    def announce(self, now: float, *, idle_s: float, again: bool = False) -> float | None:
+        """The end of the newest closed bin, if forecasters should hear of it now.
+
+        Before any record it is the wall clock's, so that there is a forecast from the start.
+        """
+        closed = (now if self.watermark is None else self.watermark) // BIN_S * BIN_S
+        backfill_settled = self.backfilled_at is not None and now - self.backfilled_at > idle_s
+        if backfill_settled:
+            self.backfilled_at = None
+        if closed == self.announced and not (backfill_settled or again):
+            return None
+        self.announced = closed
+        return closed
+
+    def event_time(self, now: float) -> float:
+        """What time it is for the traffic: the wall clock's, unless history is being fed."""
+        if self.front is None:
+            return now
+        running_on = self.front.time + now - self.front.seen_at
+        return now if now - running_on < MAX_STEP_S else running_on
+
+    def _update_leaders(self, newest_first: Iterable[tuple[str, float]]) -> None:
+        had_quorum = len(self.leaders) == QUORUM
+        newest: dict[str, float] = {}
+        for device, time in newest_first:
+            newest.setdefault(device, max(time, self.leaders.get(device, time)))
+            if len(newest) == QUORUM:
+                break
+        ranked = sorted((self.leaders | newest).items(), key=lambda leader: -leader[1])[:QUORUM]
+        self.leaders = dict(ranked)
+        first_quorum = not had_quorum and len(ranked) == QUORUM
+        if first_quorum and self.front and ranked[1][1] < self.front.time - MAX_STEP_S:
+            # The very first device had a wrong clock, and there was nobody to contradict it.
+            self.watermark, self.front, self.partitions = None, None, {}
+
+    def _believed_until(self, times: Floats) -> float:
+        start = max(min(self.leaders.values()), self.front.time if self.front else -np.inf)
+        steps = np.concatenate([[start], np.sort(times[times > start])])
+        jumps = np.flatnonzero(np.diff(steps) > MAX_STEP_S)
+        return float(steps[jumps[0] if len(jumps) else -1])
+
+
+def _advanced(progress: Progress | None, time: float, now: float) -> Progress:
+    return progress if progress and progress.time >= time else Progress(time, now)

@@ -1,0 +1,128 @@
+"""Every setting of the running system. Each is read from `DUETIME_<NAME>`."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from platformdirs import user_data_path
+from pydantic import Field, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from pipeline.errors import InputError
+from schemas.topics import Topic
+
+_PREFIX = "DUETIME_"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_ignore_empty=True, frozen=True)
+
+    kafka: str | None = Field(None, description="Your brokers, as `host:port,host:port`.")
+    postgres: SecretStr | None = Field(None, description="Your PostgreSQL, as a URL or a DSN.")
+    topic_prefix: str = Field(
+        "duetime", pattern=r"^[\w.-]{1,150}$", description="Starts every topic and group name."
+    )
+    postgres_schema: str = Field(
+        "duetime", pattern=r"^[a-z_][a-z0-9_]{0,62}$", description="Holds every table and view."
+    )
+    data_dir: Path = Field(
+        default_factory=lambda: user_data_path("duetime"),
+        description="Where `up` keeps the embedded database.",
+    )
+    broker_port: int = Field(
+        19092, ge=0, le=65535, description="The embedded broker's port; a free one if taken."
+    )
+
+    kafka_tls: bool = Field(False, description="Connect to Kafka over TLS.")
+    kafka_ca_file: Path | None = Field(None, description="Trust this CA, not the system's.")
+    kafka_cert_file: Path | None = Field(None, description="Client certificate for mutual TLS.")
+    kafka_key_file: Path | None = Field(None, description="Its private key.")
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = Field(
+        None, description="`PLAIN`, `SCRAM-SHA-256` or `SCRAM-SHA-512`."
+    )
+    kafka_username: str | None = Field(None, description="SASL user.")
+    kafka_password: SecretStr | None = Field(None, description="SASL password.")
+    partitions: int = Field(
+        4, ge=1, le=1024, description="Partitions of each new topic: the most workers of a role."
+    )
+    replication: int | None = Field(
+        None, ge=1, description="Replicas of each new topic. Default: 3, or as many as brokers."
+    )
+    session_timeout_s: float = Field(
+        30, ge=6, le=120, description="Silence after which a worker loses its partitions."
+    )
+    retry_s: float = Field(20, ge=0, description="How long to retry a server that is down.")
+
+    lateness_s: float = Field(60, ge=0, description="How long a bin stays open after its end.")
+    idle_s: float = Field(
+        10, gt=0, description="Silence after which a partition holds no bin open."
+    )
+    external_clock: bool = Field(
+        False, description="Set by `replay`, which closes bins itself so that runs repeat exactly."
+    )
+    predictor: Literal["combined", "paper"] = Field(
+        "combined", description="`combined`, or `paper` for potential functions alone."
+    )
+    links: Literal["dependent", "independent"] = Field(
+        "dependent", description="`dependent` learns how a trip's links vary together."
+    )
+    router_threads: int = Field(2, ge=1, le=256, description="Trips solved at once by a router.")
+    policy_memory_mb: int = Field(1000, ge=1, description="Policies that a router keeps in memory.")
+
+    keep_moments_days: float = Field(90, gt=0, description="Counted back from the watermark.")
+    keep_trips_days: float = Field(30, gt=0, description="Trips, decisions and dead letters.")
+    keep_positions_days: float = Field(1, gt=0, description="Each vehicle's last GPS fixes.")
+    keep_topics_days: float = Field(7, gt=0, description="Retention of each new topic.")
+
+    host: str = Field("127.0.0.1", description="Address of the web role and of metrics.")
+    port: int = Field(8000, ge=0, le=65535, description="The web role's port.")
+    token: SecretStr | None = Field(None, description="Guards the web role. Needed off loopback.")
+    tile_url: str | None = Field(None, description="A tile server for the map's background.")
+    metrics_port: int | None = Field(
+        None, ge=1, le=65535, description="A worker serves `/metrics` and `/ready` here."
+    )
+    log_format: Literal["text", "json"] = Field("text", description="`text` or `json`.")
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = Field(
+        "INFO", description="`DEBUG`, `INFO`, `WARNING` or `ERROR`."
+    )
+
+    @classmethod
+    def load(cls, **flags: Any) -> Self:
+        """Settings from the environment, overridden by the flags that were given."""
+        try:
+            return cls(**{name: value for name, value in flags.items() if value is not None})
+        except ValidationError as error:
+            # pydantic's own text would repeat the input, which may be a secret.
+            causes = [
+                "".join(f"{_PREFIX}{part}: ".upper() for part in cause["loc"]) + cause["msg"]
+                for cause in error.errors()
+            ]
+            raise InputError("; ".join(causes)) from None
+
+    @model_validator(mode="after")
+    def _check_kafka_security(self) -> Self:
+        sasl = [self.kafka_sasl_mechanism, self.kafka_username, self.kafka_password]
+        if any(sasl) and not all(sasl):
+            raise ValueError("set DUETIME_KAFKA_SASL_MECHANISM, _USERNAME and _PASSWORD together")
+        if (self.kafka_ca_file or self.kafka_cert_file) and not self.kafka_tls:
+            raise ValueError("a Kafka certificate is set, so set DUETIME_KAFKA_TLS=true as well")
+        return self
+
+    def changed(self, **changes: Any) -> Self:
+        return type(self)(**{**dict(self), **changes})
+
+    def topic(self, topic: Topic) -> str:
+        return f"{self.topic_prefix}.{topic.name}"
+
+    def secrets(self) -> list[str]:
+        return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]
+
+    def environment(self) -> dict[str, str]:
+        """The variables that give another process these same settings."""
+        return {
+            f"{_PREFIX}{name.upper()}": (
+                value.get_secret_value()
+                if isinstance(value, SecretStr)
+                else ("" if value is None else str(value))
+            )
+            for name, value in self
+        }

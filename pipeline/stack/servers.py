@@ -1,0 +1,75 @@
+"""The user's own Kafka and PostgreSQL where they are configured, and embedded ones where not."""
+
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.settings import Settings
+from pipeline.stack.broker import EmbeddedBroker
+from pipeline.stack.postgres import EmbeddedPostgres
+from pipeline.store.database import Database
+from pipeline.store.migrations import drop_schema, migrate
+from pipeline.streams.cluster import Cluster
+
+# Joining a group on the embedded broker takes half of this.
+_EMBEDDED_SESSION_TIMEOUT_S = 6
+
+
+@dataclass
+class Servers:
+    settings: Settings  # pointing at them
+    broker: EmbeddedBroker | None = None
+    postgres: EmbeddedPostgres | None = None
+
+
+@contextmanager
+def start_servers(settings: Settings, folder: Path, *, durable: bool = True) -> Iterator[Servers]:
+    """Start whichever server is not configured, with its files in `folder`."""
+    servers = Servers(settings)
+    with ExitStack() as cleanup:
+        if settings.kafka is None:
+            servers.broker = EmbeddedBroker(folder, settings.broker_port)
+            cleanup.callback(servers.broker.stop)
+            servers.settings = servers.settings.changed(
+                kafka=servers.broker.address, session_timeout_s=_EMBEDDED_SESSION_TIMEOUT_S
+            )
+        if settings.postgres is None:
+            servers.postgres = EmbeddedPostgres(folder, durable=durable)
+            cleanup.callback(servers.postgres.close)
+            servers.settings = servers.settings.changed(postgres=servers.postgres.url)
+        yield servers
+
+
+@contextmanager
+def throwaway_servers(settings: Settings) -> Iterator[Servers]:
+    with (
+        tempfile.TemporaryDirectory(prefix="duetime-") as folder,
+        start_servers(settings.changed(broker_port=0), Path(folder), durable=False) as servers,
+    ):
+        yield servers
+
+
+def set_apart(settings: Settings, purpose: str) -> Settings:
+    """Topics and a schema of their own, so that a run cannot touch live data on shared servers."""
+    run = secrets.token_hex(3)
+    return settings.changed(
+        topic_prefix=f"{settings.topic_prefix}.{purpose}-{run}",
+        postgres_schema=f"{settings.postgres_schema[:40]}_{purpose}_{run}",
+    )
+
+
+def prepare(settings: Settings) -> None:
+    """Create the tables and topics that are missing."""
+    with Database(settings) as database, Cluster(settings) as cluster:
+        migrate(database)
+        cluster.create_topics()
+
+
+def discard(settings: Settings) -> None:
+    """Delete the topics and the schema that `set_apart` named."""
+    with Database(settings) as database, Cluster(settings) as cluster:
+        drop_schema(database)
+        cluster.delete_topics()

@@ -1,0 +1,119 @@
+"""Connections and transactions. Every other store function takes a cursor from here."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Self, TypeVar
+
+import psycopg2
+from psycopg2 import errors, sql
+from psycopg2.extensions import connection as Connection
+from psycopg2.extensions import cursor as Cursor
+from psycopg2.extensions import parse_dsn
+
+from pipeline.errors import InputError, ServerDownError, ServerError
+from pipeline.retries import retry
+from pipeline.settings import Settings
+
+__all__ = ["Cursor", "Database", "one_value"]
+
+T = TypeVar("T")
+_REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf")
+_CONNECTION_DEFAULTS = {
+    "application_name": "duetime",
+    "connect_timeout": 5,
+    "keepalives_idle": 20,
+    "keepalives_interval": 5,
+    "tcp_user_timeout": 40_000,
+    "client_encoding": "UTF8",
+}
+
+
+class Database:
+    """Safe to share between threads: each transaction has a connection to itself."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.postgres is None:
+            raise InputError("no PostgreSQL: set DUETIME_POSTGRES, or start `duetime up`")
+        try:
+            given = parse_dsn(settings.postgres.get_secret_value())
+        except psycopg2.ProgrammingError:
+            # libpq's message quotes the text, password and all.
+            raise InputError("DUETIME_POSTGRES should be postgresql://USER@HOST/DATABASE") from None
+        self._parameters: dict[str, Any] = _CONNECTION_DEFAULTS | given
+        self.schema = settings.postgres_schema
+        self._retry_s = settings.retry_s
+        self._idle: list[Connection] = []
+        self._lock = threading.Lock()
+
+    def run(self, work: Callable[[Cursor], T]) -> T:
+        """Do `work` in one transaction, from the start again if the connection drops.
+
+        A commit whose answer was lost is repeated too, so `work` must be safe to do twice.
+        """
+
+        def attempt() -> T:
+            with self.transaction() as cursor:
+                return work(cursor)
+
+        return retry(attempt, on=ServerDownError, for_s=self._retry_s)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Cursor]:
+        """One attempt: commits at the end of the block, or rolls back."""
+        connection = self._take_connection()
+        try:
+            with connection, connection.cursor() as cursor:
+                yield cursor
+        except errors.InsufficientPrivilege as error:
+            raise ServerError(f"PostgreSQL refuses us: {_first_line(error)}") from None
+        except psycopg2.Error as error:
+            if connection.closed:
+                self.close()  # a restart has broken the idle connections too
+            elif not isinstance(error, psycopg2.OperationalError):
+                raise
+            raise ServerDownError(f"PostgreSQL failed: {_first_line(error)}") from None
+        finally:
+            if not connection.closed:
+                with self._lock:
+                    self._idle.append(connection)
+
+    def close(self) -> None:
+        with self._lock:
+            while self._idle:
+                with suppress(psycopg2.Error):
+                    self._idle.pop().close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _take_connection(self) -> Connection:
+        with self._lock:
+            if self._idle:
+                return self._idle.pop()
+        try:
+            connection: Connection = psycopg2.connect(**self._parameters)
+            with connection, connection.cursor() as cursor:
+                cursor.execute(sql.SQL("SET search_path = {}").format(sql.Identifier(self.schema)))
+                # Compiling a query takes longer than running any of ours.
+                cursor.execute("SET jit = off")
+        except psycopg2.Error as error:
+            cause = _first_line(error)
+            if any(refusal in cause for refusal in _REFUSALS):
+                raise ServerError(f"PostgreSQL refuses us: {cause}") from None
+            raise ServerDownError(f"PostgreSQL is not reachable: {cause}") from None
+        return connection
+
+
+def one_value(cursor: Cursor, query: str, parameters: Any = None) -> Any:
+    """The first column of the first row, or None if there is no row."""
+    cursor.execute(query, parameters)
+    row = cursor.fetchone()
+    return row[0] if row else None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]

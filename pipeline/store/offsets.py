@@ -1,0 +1,43 @@
+"""How far each partition is processed. PostgreSQL, not Kafka's group offsets, is the truth."""
+
+from collections.abc import Mapping
+
+from pipeline.store.database import Cursor
+
+Partition = tuple[str, int]  # a topic's name without the prefix, and a partition's number
+
+
+def advance_offsets(
+    cursor: Cursor, topic_ids: Mapping[str, str], next_offsets: Mapping[Partition, int]
+) -> dict[Partition, int]:
+    """Move offsets forward, never back. Returns where they stood.
+
+    The rows stay locked until commit: a worker that has lost a partition without knowing it, and
+    the one that has taken it over, cannot both store the same record.
+    """
+    before = {}
+    for (topic, partition), next_offset in sorted(next_offsets.items()):
+        key = [topic, topic_ids[topic], partition]
+        cursor.execute(
+            """INSERT INTO offsets (topic, topic_id, partition) VALUES (%s, %s, %s)
+               ON CONFLICT (topic, topic_id, partition) DO UPDATE SET updated_at = now()
+               RETURNING next_offset""",
+            key,
+        )
+        [(before[topic, partition],)] = cursor.fetchall()
+        cursor.execute(
+            """UPDATE offsets SET next_offset = greatest(next_offset, %s)
+               WHERE (topic, topic_id, partition) = (%s, %s, %s)""",
+            [next_offset, *key],
+        )
+    return before
+
+
+def read_offsets(cursor: Cursor, topic_ids: Mapping[str, str]) -> dict[Partition, int]:
+    """The next offset of every partition that has been read, in these incarnations of topics."""
+    cursor.execute("SELECT topic, topic_id, partition, next_offset FROM offsets")
+    return {
+        (topic, partition): next_offset
+        for topic, topic_id, partition, next_offset in cursor
+        if topic_ids.get(topic) == topic_id
+    }

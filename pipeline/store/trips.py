@@ -1,0 +1,78 @@
+"""Trips and their decisions."""
+
+from collections.abc import Iterable, Sequence
+
+import msgspec
+from psycopg2.extras import execute_values
+
+from pipeline.routing.trips import Trip
+from pipeline.store.database import Cursor, one_value
+from schemas.messages import Decision
+
+_decode_trip = msgspec.json.Decoder(Trip).decode
+
+
+def lock_trips(cursor: Cursor, trip_ids: Iterable[str]) -> dict[str, Trip]:
+    """Each trip, new if it is unknown, locked until commit.
+
+    Events that were sent under the wrong key reach two routers; the lock makes them take turns.
+    """
+    cursor.execute(
+        """INSERT INTO trips (trip_id) SELECT unnest(%s::text[])
+           ON CONFLICT (trip_id) DO UPDATE SET updated_at = now() RETURNING trip_id, state""",
+        [sorted(trip_ids)],
+    )
+    return {trip_id: _decode_trip(state) if state else Trip(trip_id) for trip_id, state in cursor}
+
+
+def write_trips(cursor: Cursor, trips: Iterable[Trip]) -> None:
+    execute_values(
+        cursor,
+        """INSERT INTO trips (trip_id, under_way, vehicle_id, state) VALUES %s
+           ON CONFLICT (trip_id) DO UPDATE SET under_way = excluded.under_way,
+               vehicle_id = excluded.vehicle_id, state = excluded.state""",
+        [
+            (trip.trip_id, trip.under_way, trip.journey and trip.journey.vehicle_id, _json(trip))
+            for trip in trips
+        ],
+    )
+
+
+def add_decisions(cursor: Cursor, decisions: Sequence[Decision]) -> None:
+    """The primary key refuses a second decision for a (trip_id, seq)."""
+    rows = [(decision.trip_id, decision.seq, _json(decision)) for decision in decisions]
+    execute_values(cursor, "INSERT INTO decisions VALUES %s", rows)
+
+
+def read_decisions(cursor: Cursor, trip_id: str) -> list[Decision]:
+    cursor.execute(
+        "SELECT decision::text FROM decisions WHERE trip_id = %s ORDER BY seq", [trip_id]
+    )
+    return [msgspec.json.decode(decision, type=Decision) for (decision,) in cursor]
+
+
+def read_trips_under_way(cursor: Cursor, *, heard_within_s: float) -> list[Trip]:
+    cursor.execute(
+        """SELECT state FROM trips
+           WHERE under_way AND updated_at > now() - make_interval(secs => %s) ORDER BY trip_id""",
+        [heard_within_s],
+    )
+    return [_decode_trip(state) for (state,) in cursor]
+
+
+def count_trips_under_way(cursor: Cursor) -> int:
+    return one_value(cursor, "SELECT count(*) FROM trips WHERE under_way")
+
+
+def trips_of_vehicles(cursor: Cursor, vehicle_ids: Iterable[str]) -> dict[str, list[str]]:
+    """The ids of the trips under way, for each of these vehicles that has any."""
+    cursor.execute(
+        """SELECT vehicle_id, array_agg(trip_id ORDER BY trip_id) FROM trips
+           WHERE under_way AND vehicle_id = ANY(%s) GROUP BY vehicle_id""",
+        [list(vehicle_ids)],
+    )
+    return dict(cursor.fetchall())
+
+
+def _json(value: Trip | Decision) -> str:
+    return msgspec.json.encode(value).decode()

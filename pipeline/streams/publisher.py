@@ -1,0 +1,128 @@
+"""Sending to our topics, and knowing that it arrived."""
+
+import itertools
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import msgspec
+from kafka import KafkaProducer
+from kafka.partitioner import murmur2
+
+from pipeline.errors import InputError
+from pipeline.settings import Settings
+from pipeline.store.offsets import Partition
+from pipeline.store.outbox import Outgoing
+from pipeline.streams.clients import connect, kafka_failures
+from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, Topic
+
+# Faust's cost is per message, so records travel in arrays.
+_ARRAY_RECORDS = 2000
+# kafka-python's buffer has no limit of its own.
+_MAX_UNCONFIRMED_BYTES = 8_000_000
+
+
+class Publisher:
+    """Acknowledged by all replicas, idempotent, and safe to share between threads."""
+
+    def __init__(self, settings: Settings, *, compress: bool = False) -> None:
+        self._settings = settings
+        timeout_ms = int(max(settings.retry_s, 12) * 1000)
+        self._producer = connect(
+            KafkaProducer,
+            settings,
+            acks="all",
+            enable_idempotence=True,
+            allow_auto_create_topics=False,
+            compression_type="gzip" if compress else None,
+            request_timeout_ms=10_000,
+            delivery_timeout_ms=timeout_ms,
+            max_block_ms=timeout_ms,
+            metrics_enabled=False,
+        )
+        self._lock = threading.RLock()
+        self._turn = itertools.count()
+        self._unconfirmed: list[tuple[str, Any]] = []
+        self._unconfirmed_bytes = 0
+        self.end_offsets: dict[Partition, int] = {}  # just past what `flush` has confirmed
+
+    def send(self, message: Outgoing) -> None:
+        name = self._settings.topic(BY_NAME[message.topic])
+        with self._lock, kafka_failures(self._settings):
+            partition = message.partition
+            if partition is not None:
+                partition %= self._partition_count(name)
+            sent = self._producer.send(name, message.value, message.key, partition=partition)
+            self._unconfirmed.append((message.topic, sent))
+            self._unconfirmed_bytes += len(message.value)
+            if self._unconfirmed_bytes > _MAX_UNCONFIRMED_BYTES:
+                self.flush()
+
+    def send_records(self, topic: Topic, records: Sequence[Any]) -> None:
+        """Send structs or dicts in arrays, each record to the partition of its key."""
+        for partition, group in self._by_partition(topic, records).items():
+            for value in _arrays(group):
+                chosen = next(self._turn) if partition is None else partition
+                self.send(Outgoing(topic.name, value, partition=chosen))
+
+    def flush(self) -> None:
+        """Return once the broker has everything; raise ServerError if it does not."""
+        with self._lock, kafka_failures(self._settings):
+            unconfirmed, self._unconfirmed, self._unconfirmed_bytes = self._unconfirmed, [], 0
+            self._producer.flush()
+            for topic, sent in unconfirmed:
+                stored = sent.get()
+                self.end_offsets[topic, stored.partition] = stored.offset + 1
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        try:
+            if failure is None:
+                self.flush()
+        finally:
+            self._producer.close(timeout=1)
+
+    def _partition_count(self, name: str) -> int:
+        with kafka_failures(self._settings):
+            return len(self._producer.partitions_for(name))
+
+    def _by_partition(
+        self, topic: Topic, records: Sequence[Any]
+    ) -> dict[int | None, Sequence[Any]]:
+        if topic.key is None:
+            return {None: records}
+        count = self._partition_count(self._settings.topic(topic))
+        partitions: dict[str, int] = {}
+        groups: dict[int, list[Any]] = defaultdict(list)
+        for record in records:
+            key = str(
+                record.get(topic.key) if isinstance(record, dict) else getattr(record, topic.key)
+            )
+            if key not in partitions:
+                # The Java client's rule, so that these records meet those of other senders.
+                partitions[key] = (murmur2(key.encode(errors="replace")) & 0x7FFFFFFF) % count
+            groups[partitions[key]].append(record)
+        return dict(groups.items())
+
+
+def outgoing(topic: Topic, message: Any) -> Outgoing:
+    """One message by itself, under its topic's key."""
+    key = str(getattr(message, topic.key)).encode() if topic.key else None
+    return Outgoing(topic.name, msgspec.json.encode(message), key)
+
+
+def _arrays(records: Sequence[Any], size: int = _ARRAY_RECORDS) -> Iterator[bytes]:
+    for start in range(0, len(records), size):
+        part = records[start : start + size]
+        value = msgspec.json.encode(part)
+        if len(value) <= MAX_MESSAGE_BYTES:
+            yield value
+        elif len(part) > 1:
+            yield from _arrays(part, len(part) // 2)
+        else:
+            raise InputError(
+                f"a record has {len(value):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}"
+            )

@@ -1,0 +1,28 @@
+"""Real servers for the tests: embedded ones, or those named in DUETIME_KAFKA and DUETIME_POSTGRES."""
+
+import pytest
+
+from pipeline.settings import Settings
+from pipeline.stack.servers import discard, prepare, set_apart, throwaway_servers
+from pipeline.store.database import Database
+
+
+@pytest.fixture(scope="session")
+def servers():
+    with throwaway_servers(Settings.load()) as started:
+        yield started
+
+
+@pytest.fixture
+def settings(servers):
+    """Topics and a migrated schema for this test alone."""
+    own = set_apart(servers.settings, "test")
+    prepare(own)
+    yield own
+    discard(own)
+
+
+@pytest.fixture
+def database(settings):
+    with Database(settings) as connected:
+        yield connected
