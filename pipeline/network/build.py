@@ -1,0 +1,121 @@
+"""Assembles a Network from one value per segment. Every importer ends here."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pipeline.arrays import Floats, Ints
+from pipeline.errors import InputError
+from pipeline.network.geodesy import line_lengths_m
+from pipeline.network.model import Network
+from pipeline.network.speeds import fill_speeds
+from schemas.messages import MAX_ID_LENGTH
+
+
+class Shapes(NamedTuple):
+    """Line i is points start[i] to start[i + 1] - 1. Each has at least two."""
+
+    start: Ints
+    lat: Floats
+    lon: Floats
+
+    @classmethod
+    def of(cls, lines: Sequence[ArrayLike]) -> Self:
+        """From one sequence of (lat, lon) points per segment."""
+        arrays = [np.asarray(line, np.float64) for line in lines]
+        lat, lon = np.concatenate([np.empty((0, 2)), *arrays]).T.copy()
+        return cls(np.cumsum([0, *map(len, arrays)]), lat, lon)
+
+
+def build_network(
+    *,
+    segment_ids: Sequence[str],
+    from_node: Sequence[str],
+    to_node: Sequence[str],
+    from_lat: ArrayLike,
+    from_lon: ArrayLike,
+    to_lat: ArrayLike,
+    to_lon: ArrayLike,
+    length_m: ArrayLike | None = None,
+    speed_kph: ArrayLike | None = None,
+    road_class: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
+    mean_s: ArrayLike | None = None,
+    std_s: ArrayLike | None = None,
+    shapes: Shapes | None = None,
+    banned_turns: Iterable[tuple[int, int]] = (),
+) -> Network:
+    """Nodes are given by id, and numbered in the order in which they first appear.
+
+    A node stands at the median of the places given for it. A missing or NaN length is measured
+    along the shape, which is straight if not given; a missing speed falls back by road class.
+    `banned_turns` holds pairs of segment indices.
+    """
+    count = len(segment_ids)
+    if not count:
+        raise InputError("the network has no segments")
+    index: dict[str, int] = {}
+    pairs = zip(from_node, to_node, strict=True)
+    ends = np.array([index.setdefault(node, len(index)) for pair in pairs for node in pair])
+    _check_ids(segment_ids, index)
+    lat = np.column_stack([_floats(from_lat, count), _floats(to_lat, count)]).ravel()
+    lon = np.column_stack([_floats(from_lon, count), _floats(to_lon, count)]).ravel()
+    node_lat, node_lon = _medians(lat, ends), _medians(lon, ends)
+    shapes = shapes or Shapes(np.arange(count + 1) * 2, node_lat[ends], node_lon[ends])
+    _check_degrees(np.append(lat, shapes.lat), np.append(lon, shapes.lon))
+    lengths = _floats(length_m, count)
+    classes = np.zeros(count, np.int8) if road_class is None else np.array(road_class, np.int8)
+    return Network(
+        node_ids=list(index),
+        node_lat=node_lat,
+        node_lon=node_lon,
+        segment_ids=list(segment_ids),
+        from_node=ends[0::2].astype(np.int32),
+        to_node=ends[1::2].astype(np.int32),
+        length_m=np.where(np.isnan(lengths), line_lengths_m(*shapes).round(2), lengths),
+        speed_kph=fill_speeds(_floats(speed_kph, count), classes),
+        road_class=classes,
+        names=[""] * count if names is None else [name.replace("\0", "") for name in names],
+        mean_s=_floats(mean_s, count),
+        std_s=_floats(std_s, count),
+        shape_start=shapes.start.astype(np.int64),
+        shape_lat=shapes.lat,
+        shape_lon=shapes.lon,
+        banned_turns=np.array(sorted(set(banned_turns)), np.int32).reshape(-1, 2),
+    )
+
+
+def _floats(values: ArrayLike | None, count: int) -> Floats:
+    return np.full(count, np.nan if values is None else np.asarray(values, np.float64))
+
+
+def _medians(values: Floats, groups: Ints) -> Floats:
+    """Each group's lower median: a value that was really given, so one bad row cannot move it."""
+    sizes = np.bincount(groups)
+    return values[np.lexsort((values, groups))][np.cumsum(sizes) - sizes + (sizes - 1) // 2]
+
+
+def _check_ids(segment_ids: Sequence[str], node_ids: Iterable[str]) -> None:
+    ((commonest, uses),) = Counter(segment_ids).most_common(1)
+    if uses > 1:
+        raise InputError(
+            f"{uses} different segments have the id {commonest!r}: "
+            "give each direction of each road an id of its own"
+        )
+    for one in (*segment_ids, *node_ids):
+        if not 0 < len(one) <= MAX_ID_LENGTH or "\0" in one:
+            raise InputError(
+                f"the id {one[:40]!r} must have 1 to {MAX_ID_LENGTH} characters, and no NUL"
+            )
+
+
+def _check_degrees(lat: Floats, lon: Floats) -> None:
+    wrong = np.flatnonzero(~((np.abs(lat) <= 90) & (np.abs(lon) <= 180)))
+    if len(wrong):
+        raise InputError(
+            f"latitude {lat[wrong[0]]:g}, longitude {lon[wrong[0]]:g} is no place on Earth: "
+            "coordinates must be WGS 84 degrees (EPSG:4326), with x the longitude"
+        )
