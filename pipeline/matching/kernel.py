@@ -1,0 +1,149 @@
+"""The compiled loop over a batch of fixes: the only call from Python into the matcher."""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from numba.extending import register_jitable
+
+from pipeline.arrays import Bools, Floats, Ints
+from pipeline.matching.beam import decide, finish
+from pipeline.matching.model import MAX_GAP_S, Model
+from pipeline.matching.positions import NO_POSITION, locate
+from pipeline.matching.roads import Records, Roads
+from pipeline.matching.track import MAX_STATE_WORDS, Record, copy_words, pack, unpack
+from pipeline.matching.tracking import hold, is_due, release
+
+LINK_COLUMNS = 4  # vehicle, segment, time, travel_time_s
+POSITION_COLUMNS = 4  # fix, segment, fraction, number of segments passed
+
+
+class Fleet(NamedTuple):
+    """Vehicle v has the fixes and the state words from its start to the next vehicle's."""
+
+    fixes: Records
+    fix_start: Ints
+    states: Ints
+    state_start: Ints
+    followed: Bools
+    flushed: Bools
+
+
+class Scratch(NamedTuple):
+    work: Records
+    labels: Records
+    tracks: Records  # the vehicle's own, and a copy that runs ahead of it
+    words: Ints  # the same two, as rows of words
+    state: Ints
+
+
+@register_jitable
+def _match_fleet(roads: Roads, model: Model, scratch: Scratch, fleet: Fleet) -> tuple[Any, ...]:
+    work, labels, track = scratch.work[0], scratch.labels, scratch.tracks[0]
+    links, positions, passed = [0.0][:0], [0.0][:0], [0.0][:0]
+    states, state_start = (
+        np.empty(MAX_STATE_WORDS, np.int64),
+        np.empty(len(fleet.fix_start), np.int64),
+    )
+    state_start[0] = 0
+    for vehicle in range(len(fleet.followed)):
+        unpack(fleet.states[fleet.state_start[vehicle] :], track, scratch.words[0])
+        for row in range(fleet.fix_start[vehicle], fleet.fix_start[vehicle + 1]):
+            at = hold(roads, track, fleet.fixes[row])
+            _drain(track, vehicle, links)
+            if fleet.followed[vehicle] and at >= 0:
+                _tell(roads, model, scratch, at, row, positions, passed)
+            while is_due(track):
+                _advance(roads, model, work, labels, track)
+                _drain(track, vehicle, links)
+        while fleet.flushed[vehicle] and (track.held_count or track.beam_count):
+            _advance(roads, model, work, labels, track)
+            _drain(track, vehicle, links)
+        used = state_start[vehicle]
+        if used + MAX_STATE_WORDS > len(states):
+            states = _doubled(states)
+        state_start[vehicle + 1] = used + pack(track, scratch.words[0], states[used:])
+    return states, state_start, _array(links), _array(positions), _array(passed)
+
+
+@register_jitable
+def _advance(roads: Roads, model: Model, work: Record, labels: Records, track: Record) -> None:
+    """Match the oldest held fix, or end the route if none is left."""
+    if track.held_count == 0:
+        finish(roads, track, np.int64(track.beam[0].mark))
+        return
+    release(roads, model, work, labels, track)
+    if track.beam_count and track.stepped.time == track.released_time:
+        decide(roads, model, track)
+
+
+@register_jitable
+def _tell(
+    roads: Roads,
+    model: Model,
+    scratch: Scratch,
+    at: int,
+    row: int,
+    positions: list[float],
+    passed: list[float],
+) -> None:
+    """Run a copy of the track through its held fixes, so that a position waits for nothing."""
+    track, ahead = scratch.tracks[0], scratch.tracks[1]
+    fix = track.held[at]
+    if at + 1 < track.held_count and track.held[at + 1].time - fix.time < MAX_GAP_S:
+        return  # a newer fix has been told already
+    pack(track, scratch.words[0], scratch.state)
+    unpack(scratch.state, ahead, scratch.words[1])
+    ahead.held_count = at + 1
+    while ahead.held_count:
+        ahead.link_count = 0
+        release(roads, model, scratch.work[0], scratch.labels, ahead)
+    count = locate(roads.segments, ahead, track, fix)
+    if count != NO_POSITION:
+        for value in (float(row), float(track.told_segment), track.told_fraction, float(count)):
+            positions.append(value)
+        for index in range(count - 1, -1, -1):
+            passed.append(float(track.path[index]))
+
+
+@register_jitable
+def _drain(track: Record, vehicle: int, links: list[float]) -> None:
+    for index in range(track.link_count):
+        link = track.links[index]
+        for value in (float(vehicle), float(link.segment), link.time, link.travel_time_s):
+            links.append(value)
+    track.link_count = 0
+
+
+@register_jitable
+def _doubled(words: Ints) -> Ints:
+    larger = np.empty(2 * len(words), np.int64)
+    copy_words(words, 0, larger, 0, len(words))
+    return larger
+
+
+@register_jitable
+def _array(values: list[float]) -> Floats:
+    array = np.empty(len(values))
+    for index, value in enumerate(values):
+        array[index] = value
+    return array
+
+
+def _compile() -> Callable[..., tuple[Any, ...]]:
+    # numba's cache watches one file, but it also keys on what a function closes over.
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    checksum = zlib.crc32(b"".join(source.read_bytes() for source in sources))
+
+    @njit(cache=True, nogil=True, error_model="numpy")
+    def match_fleet(roads: Roads, model: Model, scratch: Scratch, fleet: Fleet) -> tuple[Any, ...]:
+        _ = checksum
+        return _match_fleet(roads, model, scratch, fleet)
+
+    return match_fleet
+
+
+match_fleet = _compile()

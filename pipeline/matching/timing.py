@@ -1,0 +1,106 @@
+"""Turns a decided route into link times.
+
+The time between two fixes is shared over the road between them in proportion to free-flow time.
+"""
+
+import numpy as np
+from numba.extending import register_jitable
+
+from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S
+from pipeline.matching.roads import Records
+from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record
+
+# A route that starts or ends within GPS error of a node has covered that segment.
+_END_M = 15.0
+_END_SHARE = 0.25
+# Time beyond twice the free-flow time that a doubtful stretch may take, and still be believed.
+_DOUBTFUL_SLACK_S = 20.0
+
+
+@register_jitable
+def time_route(segments: Records, track: Record, last: int) -> None:
+    """Add the link times between the root and mark `last` to the track's links."""
+    trail, path = track.trail, track.path
+    count = 0
+    path[0] = last
+    while path[count] > 0:
+        path[count + 1] = trail[path[count]].parent
+        count += 1
+    for end in range(count - 1, -1, -1):
+        start_mark, end_mark = trail[path[count]], trail[path[end]]
+        if end_mark.kind == PASSED:
+            continue
+        if end_mark.kind == JUMPED:
+            end_route(segments, track, start_mark)
+            _start_route(segments[end_mark.segment], track, end_mark)
+        else:
+            track.counts.matched += start_mark.fixes
+            _time_stretch(segments, track, count, end)
+        count = end
+
+
+@register_jitable
+def end_route(segments: Records, track: Record, mark: Record) -> None:
+    if mark.kind == JUMPED:  # a lone fix, joined to nothing
+        return
+    track.counts.matched += mark.fixes
+    road = segments[mark.segment]
+    left_m = road.length_m - mark.offset_m
+    if left_m <= min(_END_M, _END_SHARE * road.length_m):
+        track.entered_share -= left_m / max(road.length_m, 1e-6)
+        _leave(track, road, np.int64(mark.segment), mark.time)
+
+
+@register_jitable
+def _start_route(road: Record, track: Record, mark: Record) -> None:
+    whole = mark.offset_m <= min(_END_M, _END_SHARE * road.length_m)
+    track.entered_time = mark.time + mark.wait_s if whole else np.nan
+    track.entered_share = 1 - mark.offset_m / max(road.length_m, 1e-6)
+
+
+@register_jitable
+def _time_stretch(segments: Records, track: Record, start: int, end: int) -> None:
+    """From one fix to the next, which are at those places in `track.path`."""
+    first, last = track.trail[track.path[start]], track.trail[track.path[end]]
+    first_road, last_road = segments[first.segment], segments[last.segment]
+    behind_s = _free_flow_s(first_road, first.offset_m)
+    free_flow_s = _free_flow_s(last_road, last.offset_m) - behind_s
+    route_m = last.offset_m - first.offset_m
+    for at in range(start, end + 1, -1):
+        road = segments[track.trail[track.path[at]].segment]
+        free_flow_s += road.free_flow_s
+        route_m += road.length_m
+
+    wait_s, crept = np.float64(first.wait_s), min(first.crept_m / max(route_m, 1e-6), 1.0)
+    if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _END_M:
+        wait_s = crept = 0.0  # the receiver froze while the vehicle drove on
+    moving_s = last.time - first.time - wait_s
+    slack_s = _DOUBTFUL_SLACK_S if last.kind == DOUBTFUL else PARKED_S
+    if last.kind == TURNED or moving_s > 2 * free_flow_s + slack_s:
+        track.entered_time = np.nan
+        return
+    reached_s = -behind_s
+    for at in range(start, end + 1, -1):
+        segment = np.int64(track.trail[track.path[at]].segment)
+        reached_s += segments[segment].free_flow_s
+        share = min(max(reached_s, 0.0) / max(free_flow_s, 1e-9), 1.0)
+        if share < crept:
+            time = first.time + wait_s * share / crept
+        else:
+            time = first.time + wait_s + moving_s * (share - crept) / max(1 - crept, 1e-9)
+        _leave(track, segments[segment], segment, time)
+
+
+@register_jitable
+def _free_flow_s(road: Record, length_m: float) -> float:
+    return np.float64(road.free_flow_s) * length_m / max(road.length_m, 1e-6)
+
+
+@register_jitable
+def _leave(track: Record, road: Record, segment: int, time: float) -> None:
+    if road.free_flow_s > 0 and time > track.entered_time:
+        link = track.links[track.link_count]
+        track.link_count += 1
+        link.segment, link.time = segment, track.entered_time
+        link.travel_time_s = (time - track.entered_time) / track.entered_share
+    track.entered_time, track.entered_share = time, 1.0

@@ -1,0 +1,121 @@
+"""The network on a flat map in metres, and which segments lie near a place or each other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from pipeline.arrays import Bools, Floats, Ints
+from pipeline.network.geodesy import EARTH_RADIUS_M
+from pipeline.network.model import Network
+
+
+class FlatMap:
+    """A stereographic projection about the network's middle.
+
+    It keeps angles, has no seam at the date line, and stretches lengths by 0.6% at 1,000 km.
+    """
+
+    def __init__(self, network: Network) -> None:
+        middle = np.median(_on_unit_sphere(network.node_lat, network.node_lon), axis=1)
+        self._lat = float(np.arctan2(middle[2], np.hypot(middle[0], middle[1])))
+        self._lon = float(np.degrees(np.arctan2(middle[1], middle[0])))
+
+    def project(self, lat: Floats | float, lon: Floats | float) -> Floats:
+        """Rows of (east, north) in metres."""
+        outward, east, polar = _on_unit_sphere(lat, np.subtract(lon, self._lon))
+        north = polar * np.cos(self._lat) - outward * np.sin(self._lat)
+        up = polar * np.sin(self._lat) + outward * np.cos(self._lat)
+        scale = 2 * EARTH_RADIUS_M / np.maximum(1 + up, 1e-9)
+        return np.stack([east * scale, north * scale], axis=-1)
+
+    def direction(self, lat: float, lon: float, bearing: float) -> Floats:
+        """The unit vector of a compass bearing at a place."""
+        north, east = np.cos(np.radians(bearing)), np.sin(np.radians(bearing))
+        ahead = self.project(lat + 1e-5 * north, lon + 1e-5 * east / np.cos(np.radians(lat)))
+        return unit_vectors(ahead - self.project(lat, lon))
+
+
+@dataclass(frozen=True, eq=False)
+class Nearby:
+    """Segments near a place, and the nearest point of each."""
+
+    segment: Ints
+    distance_m: Floats
+    from_start_m: Floats
+    to_end_m: Floats
+
+
+class RoadIndex:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+
+    @cached_property
+    def flat_map(self) -> FlatMap:
+        return FlatMap(self._network)
+
+    def near(self, lat: float, lon: float, radius_m: float) -> Nearby:
+        place = shapely.Point(self.flat_map.project(lat, lon))
+        box = shapely.box(*np.add(place.bounds, [-radius_m, -radius_m, radius_m, radius_m]))
+        segments = np.sort(self._tree.query(box))
+        distance_m = shapely.distance(self._tree.geometries[segments], place)
+        segments, distance_m = segments[distance_m <= radius_m], distance_m[distance_m <= radius_m]
+        lines = self._tree.geometries[segments]
+        from_start_m = np.nan_to_num(shapely.line_locate_point(lines, place))
+        return Nearby(segments, distance_m, from_start_m, shapely.length(lines) - from_start_m)
+
+    def directions(self, nearby: Nearby) -> Floats:
+        """The unit vector of travel at each nearest point; zero for a segment of no length."""
+        lines = self._tree.geometries[nearby.segment]
+        behind, ahead = (
+            shapely.get_coordinates(shapely.line_interpolate_point(lines, np.maximum(along_m, 0)))
+            for along_m in (nearby.from_start_m - 5, nearby.from_start_m + 5)
+        )
+        return unit_vectors(ahead - behind)
+
+    def distance_to_road_m(self, lat: float, lon: float) -> float:
+        """Along the globe to the nearest shape point, which holds however far the place is."""
+        shape = _on_unit_sphere(self._network.shape_lat, self._network.shape_lon)
+        cosine = np.max(_on_unit_sphere(lat, lon) @ shape)
+        to_point_m = float(EARTH_RADIUS_M * np.arccos(np.clip(cosine, -1, 1)))
+        if to_point_m > 100_000:
+            return to_point_m
+        return float(self.near(lat, lon, to_point_m).distance_m.min(initial=to_point_m))
+
+    @cached_property
+    def _tree(self) -> shapely.STRtree:
+        network = self._network
+        points = self.flat_map.project(network.shape_lat, network.shape_lon)
+        owners = np.repeat(np.arange(network.segment_count), np.diff(network.shape_start))
+        return shapely.STRtree(shapely.linestrings(points, indices=owners))
+
+
+def turns_from(network: Network, segments: Ints) -> tuple[Ints, Ints, Bools]:
+    """Every turn off these segments, in their order: from, to, and whether it is banned."""
+    by_start = np.argsort(network.from_node, kind="stable")
+    first = np.searchsorted(network.from_node[by_start], np.arange(network.node_count + 1))
+    ends = network.to_node[segments]
+    row, rank = spread(first[ends + 1] - first[ends])
+    before, after = segments[row], by_start[first[ends[row]] + rank]
+    pair = np.array([network.segment_count, 1], np.int64)
+    return before, after, np.isin(before * pair[0] + after, network.banned_turns @ pair)
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Each row repeated as often as its count, and the repeats numbered from 0."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def describe_distance(distance_m: float) -> str:
+    return f"{distance_m:.0f} m" if distance_m < 1000 else f"{distance_m / 1000:,.1f} km"
+
+
+def _on_unit_sphere(lat: Floats | float, lon: Floats | float) -> Floats:
+    phi, lam = np.radians(lat), np.radians(lon)
+    return np.array([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
