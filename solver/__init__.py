@@ -1,1 +1,33 @@
-"""Stochastic on-time arrival."""
+"""Routes with the best chance of arriving on time, in a network whose times are random."""
+
+from solver.budgets import latest_departure, least_budget, on_time_curve
+from solver.conditions import Closure, Conditions
+from solver.fixed import FixedRoute, best_fixed_route
+from solver.graph import Graph
+from solver.navigator import Navigator
+from solver.policy import MAX_BUDGET_S, Advice, BudgetError, Policy, solve
+from solver.routes import Route, fastest_route, route_probability
+from solver.times import TravelTimes
+from solver.warming import warm_up
+
+__all__ = [
+    "MAX_BUDGET_S",
+    "Advice",
+    "BudgetError",
+    "Closure",
+    "Conditions",
+    "FixedRoute",
+    "Graph",
+    "Navigator",
+    "Policy",
+    "Route",
+    "TravelTimes",
+    "best_fixed_route",
+    "fastest_route",
+    "latest_departure",
+    "least_budget",
+    "on_time_curve",
+    "route_probability",
+    "solve",
+    "warm_up",
+]

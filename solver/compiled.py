@@ -1,0 +1,48 @@
+"""How kernels are compiled, and short names for the arrays that they take."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+Records = NDArray[Any]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Without numba's runtime a function cannot allocate, and so spends nothing on reference counts.
+_INNER = {
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def kernel(function: _Function) -> _Function:
+    """Called from Python: releases the GIL, and is cached on disk."""
+    return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
+def inner(function: _Function) -> _Function:
+    """Called from kernels only."""
+    return njit(**_INNER)(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """Called from kernels only, and too small to be worth a call."""
+    return njit(forceinline=True, **_INNER)(function)
+
+
+def vectorised(function: _Function) -> _Function:
+    """An inner loop over finite numbers, which may be reordered into vector instructions."""
+    return njit(fastmath=True, **_INNER)(function)
+
+
+def view(function: _Function) -> _Function:
+    """Returns a slice of an argument, which an inner function may do only if it is expanded."""
+    return njit(inline="always")(function)

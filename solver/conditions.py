@@ -1,0 +1,127 @@
+"""What is known of the roads: the graph, its travel times and its closures."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, Ints, Records, inlined
+from solver.graph import Graph, checked_indices, grouped
+from solver.times import TravelTimes, row_at
+
+
+class Closure(NamedTuple):
+    """No vehicle may enter `segment` from `start` until `end`. One already on it may leave."""
+
+    segment: int
+    start: float = -math.inf
+    end: float = math.inf
+
+
+class Roads(NamedTuple):
+    """Conditions as kernels take them."""
+
+    from_node: Ints
+    to_node: Ints
+    out_start: Ints
+    out_segments: Ints
+    in_start: Ints
+    in_segments: Ints
+    ban_start: Ints
+    ban_to: Ints
+    rows: Records
+    starts: Floats
+    mean_s: Floats
+    std_s: Floats
+    stride: int
+    closure_start: Ints
+    closed: Floats  # rows of (start, end)
+
+
+class Conditions:
+    """Never changed once built, so threads and policies share one. A new forecast is a new one."""
+
+    def __init__(self, graph: Graph, times: TravelTimes, closures: Iterable[Closure] = ()) -> None:
+        if len(times.rows) != graph.segment_count:
+            raise ValueError(
+                f"the graph has {graph.segment_count} segments, but the times have {len(times.rows)}"
+            )
+        self.graph, self.times, self.closures = graph, times, tuple(closures)
+        table = np.array(self.closures, np.float64).reshape(-1, 3)
+        if np.isnan(table).any():
+            raise ValueError("a closure needs a start and an end; use math.inf for no end")
+        table = table[table[:, 1] < table[:, 2]]
+        segments = checked_indices(table[:, 0], graph.segment_count, "segment")
+        closure_start, order = grouped(segments, graph.segment_count)
+        self.roads = Roads(
+            graph.from_node,
+            graph.to_node,
+            graph.out_start,
+            graph.out_segments,
+            graph.in_start,
+            graph.in_segments,
+            graph.ban_start,
+            graph.ban_to,
+            times.rows,
+            times.starts,
+            times.mean_s,
+            times.std_s,
+            times.stride,
+            closure_start,
+            np.ascontiguousarray(table[order, 1:]),
+        )
+
+    def without(self, segments: Iterable[int]) -> "Conditions":
+        """The same, with `segments` closed for ever."""
+        return Conditions(self.graph, self.times, [*self.closures, *map(Closure, segments)])
+
+    def check_place(self, node: int, came_by: int | None = None) -> None:
+        """Raise ValueError unless `node` exists and `came_by`, if given, leads to it."""
+        graph = self.graph
+        if not 0 <= node < graph.node_count:
+            raise ValueError(f"there is no node {node}: there are {graph.node_count} nodes")
+        if came_by is not None and not (
+            0 <= came_by < graph.segment_count and graph.to_node[came_by] == node
+        ):
+            raise ValueError(f"segment {came_by} does not lead to node {node}")
+
+
+@inlined
+def spell_at(roads: Roads, segment: int, time: float) -> tuple[float, float, bool, float, float]:
+    """(mean_s, std_s, closed, since, until): what a vehicle meets, and when it would meet the same."""
+    rows = roads.rows[segment]
+    row = row_at(roads.starts, rows.start, rows.count, time)
+    since = roads.starts[rows.start + row]
+    until = roads.starts[rows.start + row + 1] if row + 1 < rows.count else math.inf
+    closed = False
+    for closure in range(roads.closure_start[segment], roads.closure_start[segment + 1]):
+        start, end = roads.closed[closure, 0], roads.closed[closure, 1]
+        if time < start:
+            until = min(until, start)
+        elif time >= end:
+            since = max(since, end)
+        else:
+            closed, since, until = True, max(since, start), min(until, end)
+    value = rows.value + row * roads.stride
+    mean_s = np.float64(roads.mean_s[value])
+    return mean_s, np.float64(roads.std_s[value]) if mean_s > 0 else 0.0, closed, since, until
+
+
+@inlined
+def is_banned(roads: Roads, came_by: int, segment: int) -> bool:
+    """`came_by` is negative for a vehicle that starts here."""
+    banned = False
+    if came_by >= 0:
+        for ban in range(roads.ban_start[came_by], roads.ban_start[came_by + 1]):
+            banned |= roads.ban_to[ban] == segment
+    return banned
+
+
+@inlined
+def is_u_turn(roads: Roads, came_by: int, segment: int) -> bool:
+    return (
+        came_by >= 0
+        and roads.to_node[segment] == roads.from_node[came_by]
+        and roads.to_node[segment] != roads.from_node[segment]
+    )

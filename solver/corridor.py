@@ -1,0 +1,175 @@
+"""The corridor: the segments that a trip may use, each with the times at which it may use them.
+
+A leg is a segment in the corridor. Legs are in order of mean time to the destination, so that
+what a leg depends on has nearly always been solved before it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.bounds import Limits, earliest_arrivals, earliest_exit, latest_entries, latest_entry
+from solver.compiled import Floats, Ints, Records, inlined, kernel
+from solver.conditions import Roads, is_banned, is_u_turn, spell_at
+from solver.heap import ENTRY, pop, push
+from solver.search import U_TURN_COST_S
+
+# A U-turn must raise the chance of being on time by a hundredth of itself to be worth making.
+U_TURN_WORTH = 0.99
+# Ranks a segment that is closed for much of its window behind any open way.
+_CLOSED_COST_S = 3600.0
+
+LEG = np.dtype(
+    [
+        ("segment", "i4"),
+        ("onward", "i4"),  # the next leg by mean time; -1 at the destination
+        ("turns_from", "i4"),
+        ("turns_to", "i4"),
+        ("std_s", "f4"),
+        ("fastest", "?"),  # on the route that is fastest on average
+        # A phase is the time at which mean times lead from that node to the deadline exactly.
+        ("entry_phase", "f8"),
+        ("entry_from", "f8"),
+        ("entry_until", "f8"),
+        ("exit_phase", "f8"),
+        ("exit_from", "f8"),
+        ("exit_until", "f8"),
+    ],
+    align=True,
+)
+TURN = np.dtype([("leg", "i4"), ("worth", "f4")])
+
+
+class Corridor(NamedTuple):
+    legs: Records
+    turns: Records
+
+
+def corridor_around(
+    roads: Roads, route: Ints, limits: Limits, shunned: list[int] | None = None
+) -> Corridor:
+    """Every way from the route's start to its end that has a chance, and the route itself."""
+    origin, destination = int(roads.from_node[route[0]]), int(roads.to_node[route[-1]])
+    earliest = earliest_arrivals(roads, origin, limits)
+    entries = latest_entries(roads, destination, earliest, limits)
+    if shunned:
+        entries[shunned] = -math.inf
+    legs, leg_of = _order_legs(roads, route, earliest, entries, limits)
+    return Corridor(legs, _join_legs(roads, route, legs, leg_of))
+
+
+@kernel
+def _order_legs(
+    roads: Roads, route: Ints, earliest: Floats, entries: Floats, limits: Limits
+) -> tuple[Records, Ints]:
+    """Search back from the destination by mean times. Returns the legs, and each segment's leg."""
+    for segment in route:
+        entries[segment] = max(entries[segment], limits.depart - 1)
+    count = 0
+    for entry in entries:
+        count += entry > -math.inf
+    legs, heap = np.empty(count, LEG), np.empty(2 * count, ENTRY)
+    leg_of, onward = np.empty(len(entries), np.int32), np.empty(len(entries), np.int32)
+    after, phase = np.empty(len(entries), np.float64), np.empty(len(earliest), np.float64)
+    leg_of[:], after[:], phase[:] = -1, math.inf, math.inf
+    node = roads.to_node[route[-1]]
+    phase[node] = limits.deadline
+    count, size, cost, last = 0, 0, 0.0, -1
+    while True:
+        for slot in range(roads.in_start[node], roads.in_start[node + 1]):
+            segment, exit_cost = np.int64(roads.in_segments[slot]), cost
+            if entries[segment] == -math.inf or leg_of[segment] >= 0:
+                continue
+            if last >= 0 and is_u_turn(roads, segment, last):
+                exit_cost += U_TURN_COST_S
+            if exit_cost < after[segment] and not is_banned(roads, segment, last):
+                after[segment], onward[segment] = exit_cost, count - 1
+                time = _midway(earliest[roads.from_node[segment]], entries[segment], limits)
+                mean_s, _, closed, _, _ = spell_at(roads, segment, time)
+                size = push(heap, size, exit_cost + mean_s + closed * _CLOSED_COST_S, segment)
+        while size and (last < 0 or leg_of[last] >= 0):
+            cost, last, size = pop(heap, size)
+        if leg_of[last] >= 0:
+            return legs[:count], leg_of
+        node, leg = roads.from_node[last], legs[count]
+        leg_of[last], count = count, count + 1
+        mean_s, leg.std_s, _, _, _ = spell_at(
+            roads, last, _midway(earliest[node], entries[last], limits)
+        )
+        leg.segment, leg.onward, leg.fastest = last, onward[last], False
+        leg.exit_phase = phase[roads.to_node[last]]
+        if phase[node] == math.inf:
+            phase[node] = leg.exit_phase - mean_s
+        leg.entry_phase = phase[node]
+        leg.entry_from = _within(earliest[node], limits)
+        leg.entry_until = min(entries[last], limits.deadline)
+        leg.exit_from = _within(earliest[roads.to_node[last]], limits)
+        leg.exit_until = limits.deadline
+
+
+@kernel
+def _join_legs(roads: Roads, route: Ints, legs: Records, leg_of: Ints) -> Records:
+    """List the turns open to each leg, end its window with theirs, and mark the fastest route."""
+    count = 0
+    for leg in legs:
+        node = roads.to_node[leg.segment]
+        count += roads.out_start[node + 1] - roads.out_start[node]
+    turns, count = np.empty(count, TURN), 0
+    for leg in legs:
+        node, leg.turns_from = roads.to_node[leg.segment], count
+        if leg.onward >= 0:
+            leg.exit_until = -math.inf
+        for slot in range(roads.out_start[node], roads.out_start[node + 1]):
+            segment = roads.out_segments[slot]
+            if leg_of[segment] >= 0 and not is_banned(roads, leg.segment, segment):
+                turns[count].leg = leg_of[segment]
+                turns[count].worth = U_TURN_WORTH if is_u_turn(roads, leg.segment, segment) else 1
+                leg.exit_until = max(leg.exit_until, legs[leg_of[segment]].entry_until)
+                count += 1
+        leg.turns_to = count
+    for position in range(len(route)):
+        leg = legs[leg_of[route[position]]]
+        leg.fastest = True
+        if position + 1 < len(route):
+            leg.onward = leg_of[route[position + 1]]
+    return turns[:count]
+
+
+def corridor_along(roads: Roads, route: Ints, limits: Limits) -> Corridor:
+    """The route and nothing else. Its first segment is the last leg."""
+    return Corridor(*_chain(roads, route, limits))
+
+
+@kernel
+def _chain(roads: Roads, route: Ints, limits: Limits) -> tuple[Records, Records]:
+    legs, turns = np.empty(len(route), LEG), np.empty(len(route), TURN)
+    earliest = limits.depart - limits.margin_s
+    for position in range(len(route)):
+        leg = legs[len(route) - 1 - position]
+        leg.segment, leg.fastest = route[position], True
+        leg.entry_from = _within(earliest, limits)
+        earliest = earliest_exit(roads, leg.segment, earliest, limits)
+        leg.exit_from = _within(earliest, limits)
+    latest, phase = limits.deadline + limits.margin_s, limits.deadline
+    for index in range(len(legs)):
+        leg = legs[index]
+        turns[index].leg, turns[index].worth = index - 1, 1
+        leg.onward, leg.turns_from, leg.turns_to = index - 1, index, index + (index > 0)
+        leg.exit_until, leg.exit_phase = min(latest, limits.deadline), phase
+        latest = latest_entry(roads, leg.segment, latest, limits)
+        time = _midway(leg.entry_from, latest, limits)
+        mean_s, leg.std_s, _, _, _ = spell_at(roads, leg.segment, time)
+        phase -= mean_s
+        leg.entry_until, leg.entry_phase = min(latest, limits.deadline), phase
+    return legs, turns
+
+
+@inlined
+def _within(time: float, limits: Limits) -> float:
+    return max(min(time, limits.deadline), limits.depart)
+
+
+@inlined
+def _midway(earliest: float, latest: float, limits: Limits) -> float:
+    return (_within(earliest, limits) + _within(latest, limits)) / 2

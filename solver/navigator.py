@@ -1,0 +1,86 @@
+"""Algorithm 2 for one trip: at each node, use the policy from the latest forecast."""
+
+from collections.abc import Sequence
+
+from solver.conditions import Conditions
+from solver.policy import Advice, Policy, solve
+
+
+class Navigator:
+    """Keeps a trip's policy, and solves again when it must. For one thread at a time.
+
+    New conditions are taken up at every `every_vertices`-th node or, if `every_s` is given, once
+    that long has passed. A vehicle that the policy does not cover always gets a new one.
+    """
+
+    def __init__(
+        self,
+        destination: int,
+        deadline: float,
+        *,
+        every_vertices: int = 1,
+        every_s: float | None = None,
+    ) -> None:
+        if every_vertices < 1 or (every_s is not None and not every_s >= 0):
+            raise ValueError("every_vertices must be 1 or more, and every_s 0 or more")
+        self.destination, self.deadline = destination, deadline
+        self._every_vertices, self._every_s = every_vertices, every_s
+        self._policy: Policy | None = None
+        self._conditions: Conditions | None = None
+        self._solved_at, self._vertices = 0.0, 0
+
+    @property
+    def conditions(self) -> Conditions | None:
+        """Those of the policy in use."""
+        return self._conditions
+
+    @property
+    def nbytes(self) -> int:
+        return self._policy.nbytes if self._policy else 0
+
+    def needs_solve(
+        self,
+        conditions: Conditions,
+        node: int,
+        time: float,
+        *,
+        came_by: int | None = None,
+        visited: Sequence[int] = (),
+    ) -> bool:
+        """Whether `advise` would solve, and so take milliseconds, not microseconds."""
+        policy = self._policy
+        if policy is None or self._takes_up(conditions, time):
+            return True
+        if not policy.covers(node, time, came_by):
+            return True
+        return not set(policy.advise(node, time, came_by=came_by).route).isdisjoint(visited)
+
+    def advise(
+        self,
+        conditions: Conditions,
+        node: int,
+        time: float,
+        *,
+        came_by: int | None = None,
+        visited: Sequence[int] = (),
+    ) -> Advice:
+        """Advice for a vehicle that reaches `node` by `came_by`, having driven `visited`."""
+        policy = self._policy
+        takes_up = self._takes_up(conditions, time)
+        if policy is None or takes_up or not policy.covers(node, time, came_by):
+            policy = solve(conditions, node, self.destination, time, self.deadline, came_by=came_by)
+            if conditions is not self._conditions:
+                self._conditions, self._solved_at, self._vertices = conditions, time, 0
+        self._policy = policy.onward(node, time, came_by, visited)
+        self._vertices += 1
+        return self._policy.advise(node, time, came_by=came_by)
+
+    def _takes_up(self, conditions: Conditions, time: float) -> bool:
+        held = self._conditions
+        if held is None or conditions is held:
+            return False
+        if conditions.closures != held.closures:
+            return True
+        if self._every_s is not None:
+            return time - self._solved_at >= self._every_s
+        return self._vertices >= self._every_vertices

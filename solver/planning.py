@@ -1,0 +1,178 @@
+"""How much work a trip gets: which corridor, how fine a step, and when to try again."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from solver.bounds import Limits, limits_for
+from solver.compiled import Floats, Records, kernel
+from solver.conditions import Conditions, Roads
+from solver.corridor import Corridor, corridor_along, corridor_around
+from solver.search import Course, fastest_course
+from solver.steering import NO_REAL_CHANCE, first_circle, first_turns, follow, keep_used
+from solver.table import Table, fill_table
+
+# If the fastest route is this likely to be on time, no other is looked for.
+_SURE = 0.9997
+_STILL_SURE = 0.999
+
+_STEPS_PER_DEVIATION = 12
+# A step is too coarse if the probability changes by more than this in one.
+_SMOOTH = 0.05
+_FINEST_STEP_S = 1e-3
+_MAX_STEPS = 200_000
+# (cells, multiplications): work too slight to be worth saving, and the most that a table may take.
+_SLIGHT_WORK = (1e4, 1e6)
+_MOST_WORK = (4e6, 1e9)
+
+# The most that time to spare adds to a value, and so the most chance that is traded for speed.
+_BONUS = 2e-3
+_MAX_CIRCLES_CUT = 4
+_LUCKS = (0.0, 1.5, -1.5)
+# Moments are kept in single precision, so a sum of fixed times is only this exact.
+_ROUNDING = 1e-7
+
+
+class Trip(NamedTuple):
+    origin: int
+    destination: int
+    depart: float
+    deadline: float
+    came_by: int  # -1 for a vehicle that starts here
+
+
+class Plan(NamedTuple):
+    table: Table
+    least_probability: float  # under this, a better way may lie outside the table
+    certain: bool = False  # every time on the route is fixed, and they add up in time
+
+
+class Solution(NamedTuple):
+    """A filled table, and what it says of the trip's start."""
+
+    table: Table
+    entries: Floats
+    turns: Records
+    probability: float
+
+
+def plan_trip(conditions: Conditions, trip: Trip) -> Plan | None:
+    """None if the destination cannot be reached."""
+    roads, ends = conditions.roads, (trip.origin, trip.destination, trip.depart, trip.came_by)
+    course = fastest_course(conditions, *ends)
+    if course is None:
+        return _plan_past_closures(conditions, trip)
+    if course.mean_s + 3 * course.std_s <= trip.deadline - trip.depart:
+        along = solve_along(roads, course, trip)
+        if along.probability >= _SURE:
+            return Plan(along.table, _STILL_SURE)
+    solution = solve_around(roads, course, trip)
+    if solution.probability < _SURE:
+        # No grid can tell "exactly on time" from "just late", so fixed times are added up instead.
+        fixed = fastest_course(conditions, *ends, fixed_times_only=True)
+        if fixed is not None and fits_exactly(fixed, trip):
+            return Plan(solve_along(roads, fixed, trip).table, _STILL_SURE, certain=True)
+    return _kept(solution)
+
+
+def _plan_past_closures(conditions: Conditions, trip: Trip) -> Plan | None:
+    """A road that is closed when the vehicle is due there may be open when it really comes."""
+    if not conditions.closures:
+        return None
+    ends = (trip.origin, trip.destination, trip.depart, trip.came_by)
+    course = fastest_course(conditions, *ends, through_closures=True)
+    if course is None:
+        course = fastest_course(Conditions(conditions.graph, conditions.times), *ends)
+    if course is None:
+        return None
+    solution = solve_around(conditions.roads, course, trip)
+    return _kept(solution) if solution.probability > 0 else None
+
+
+def _kept(solution: Solution) -> Plan:
+    table = keep_used(solution.table, solution.entries, solution.turns)
+    return Plan(table, NO_REAL_CHANCE if solution.probability > 0 else 0.0)
+
+
+def fits_exactly(course: Course, trip: Trip) -> bool:
+    """Whether a route of fixed times is on time."""
+    return course.mean_s * (1 - _ROUNDING) <= trip.deadline - trip.depart + math.ulp(trip.deadline)
+
+
+def _scales(course: Course, trip: Trip) -> tuple[Limits, float]:
+    """Limits and a step that suit the trip. Heavy tails widen std_s far more than they matter."""
+    spread_s = max(min(course.std_s, 0.15 * course.mean_s), 0.01 * course.mean_s, 0.01)
+    spare_s = trip.deadline - trip.depart - course.mean_s
+    step_s = max(spread_s, spare_s / 3) / _STEPS_PER_DEVIATION
+    return limits_for(trip.depart, trip.deadline, spread_s), step_s
+
+
+def solve_along(roads: Roads, course: Course, trip: Trip) -> Solution:
+    """The table for a vehicle that keeps to one route."""
+    limits, step_s = _scales(course, trip)
+    corridor = corridor_along(roads, course.segments, limits)
+    turns = corridor.turns[:1].copy()
+    turns["leg"] = len(corridor.legs) - 1
+    return _refined(roads, corridor, turns, limits, step_s, fill_table)
+
+
+def solve_around(roads: Roads, course: Course, trip: Trip) -> Solution:
+    """The table for a vehicle that may take any way, but may not circle to pass the time."""
+    limits, step_s = _scales(course, trip)
+    spare_s = max(trip.deadline - trip.depart - course.mean_s, 0) + 2 * limits.margin_s
+    shunned: list[int] = []
+    while True:
+        last_try = len(shunned) == _MAX_CIRCLES_CUT
+        corridor = corridor_around(roads, course.segments, limits, shunned)
+        turns = first_turns(roads, corridor.legs, trip.origin, trip.came_by)
+        fill = partial(fill_table, bonus_per_s=_BONUS / spare_s, one_sweep=last_try)
+        solution = _refined(roads, corridor, turns, limits, step_s, fill)
+        circle = -1 if last_try else _likely_circle(roads, solution, trip)
+        if circle < 0:
+            return solution
+        shunned.append(circle)
+
+
+def _likely_circle(roads: Roads, solution: Solution, trip: Trip) -> int:
+    for luck in _LUCKS:
+        route = follow(roads, solution.table, solution.turns, trip.depart, luck)[0]
+        if (circle := first_circle(roads, route, trip.came_by)) >= 0:
+            return circle
+    return -1
+
+
+def _refined(
+    roads: Roads,
+    corridor: Corridor,
+    turns: Records,
+    limits: Limits,
+    step_s: float,
+    fill: Callable[[Roads, Corridor, Limits, float], tuple[Table, Floats]],
+) -> Solution:
+    """Fill the table, and again with a finer step while the answer is too sharp for the grid."""
+    span_s, area_s2 = _extent(corridor.legs)
+
+    def step_for(cells: float, multiplications: float) -> float:
+        return max(span_s / cells, math.sqrt(area_s2 / multiplications))
+
+    budget_s = limits.deadline - limits.depart
+    finest_s = max(step_for(*_MOST_WORK), budget_s / _MAX_STEPS, _FINEST_STEP_S)
+    step_s = max(min(step_s, step_for(*_SLIGHT_WORK)), finest_s)
+    while True:
+        table, entries = fill(roads, corridor, limits, step_s)
+        _, probability, _, change = follow(roads, table, turns, limits.depart, 0.0)
+        if change <= _SMOOTH or step_s < 1.5 * finest_s:
+            return Solution(table, entries, turns, probability)
+        step_s = max(step_s * _SMOOTH / (2 * change), finest_s)
+
+
+@kernel
+def _extent(legs: Records) -> tuple[float, float]:
+    """The windows' total length, and the sum of each one's length times that of its weights."""
+    span_s, area_s2 = 0.0, 0.0
+    for leg in legs:
+        window_s = max(leg.exit_until - leg.exit_from, leg.entry_until - leg.entry_from, 0.0)
+        span_s += window_s
+        area_s2 += window_s * min(10.0 * leg.std_s, window_s)
+    return span_s, area_s2

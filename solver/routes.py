@@ -1,0 +1,60 @@
+"""Single routes, for a vehicle that keeps to the way that it was given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from solver.conditions import Conditions
+from solver.graph import checked_indices
+from solver.planning import fits_exactly, solve_along
+from solver.policy import checked_trip
+from solver.search import fastest_course, measure
+
+
+@dataclass(frozen=True, slots=True)
+class Route:
+    """Segments in driving order, with the mean and standard deviation of their total time."""
+
+    segments: tuple[int, ...]
+    expected_s: float
+    std_s: float
+
+
+def fastest_route(
+    conditions: Conditions,
+    origin: int,
+    destination: int,
+    depart: float,
+    *,
+    came_by: int | None = None,
+) -> Route | None:
+    """The route that is fastest on average, or None if there is no way."""
+    trip = checked_trip(conditions, origin, destination, depart, depart, came_by)
+    if origin == destination:
+        return Route((), 0.0, 0.0)
+    course = fastest_course(conditions, trip.origin, trip.destination, trip.depart, trip.came_by)
+    if course is None:
+        return None
+    return Route(tuple(course.segments.tolist()), course.mean_s, course.std_s)
+
+
+def route_probability(
+    conditions: Conditions, segments: Sequence[int], depart: float, deadline: float
+) -> float:
+    """The chance that a vehicle which drives exactly `segments` is on time.
+
+    Meeting a closure counts as failure, and a route with a banned turn has no chance.
+    """
+    graph = conditions.graph
+    route = checked_indices(segments, graph.segment_count, "segment")
+    if not len(route):
+        return float(depart <= deadline)
+    if (graph.to_node[route[:-1]] != graph.from_node[route[1:]]).any():
+        raise ValueError("each segment of a route must begin where the one before it ends")
+    ends = int(graph.from_node[route[0]]), int(graph.to_node[route[-1]])
+    trip = checked_trip(conditions, *ends, depart, deadline, None)
+    course = measure(conditions.roads, route, trip.depart, -1)
+    if course.banned:
+        return 0.0
+    if course.std_s == 0:
+        return float(not course.closed and fits_exactly(course, trip))
+    return solve_along(conditions.roads, course, trip).probability
