@@ -1,0 +1,127 @@
+"""Learns `Dependence`: first from vehicles' link times, then from trips that we guided."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import gammaln
+
+from pipeline.arrays import Bools, Floats
+from pipeline.forecast.dependence import MAX_LAG, NORMAL_TAILS, Dependence
+from pipeline.forecast.dependence_sample import Runs, changes
+from pipeline.moments.statistics import BIN_S, Moments
+
+MAX_TRIPS = 2_000
+# A link time is compared with the same segment in these bins around its own.
+NEARBY_BINS = (-4, -3, -2, -1, 1, 2, 3, 4)
+
+_MIN_PAIRS = 300
+_MIN_TRIPS = 50
+_MIN_NEARBY_VEHICLES = 3
+_TYPICAL_SPREAD_WEIGHT = 4  # in vehicles
+_MAX_SCORE = 4.0
+_MAX_GAP_S = 30.0  # after a longer stop, the vehicle is on another trip
+_NEIGHBOURS = np.linspace(-0.4, 0.9, 131)
+_MAX_SHARED = 0.9
+# For shared, log mean_ratio, log spread_ratio and tails: how far trips are likely to move each.
+_PRIOR_WIDTHS = np.array([0.1, 0.02, 0.2, 0.1])
+_BOUNDS = [(0, _MAX_SHARED), (-0.7, 0.7), (-1.2, 1.2), (NORMAL_TAILS, 0.4)]
+# A trip this unlikely had a stop or an errand in it, and says nothing of traffic.
+_STRAY_DENSITY = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class FinishedTrip:
+    """How long a trip took, beside the forecast for its route when it set out."""
+
+    travel_time_s: float
+    mean_s: float
+    std_s: Floats  # of each segment, in order
+
+    @property
+    def is_informative(self) -> bool:
+        return self.travel_time_s > 0 and self.mean_s > 0 and bool(self.std_s.sum() > 0)
+
+
+def learn(sample: Runs, moments: Moments, trips: Sequence[FinishedTrip]) -> Dependence:
+    """`moments` must hold the `NEARBY_BINS` of the sample's rows. `trips` are oldest first."""
+    informative = [trip for trip in trips[-MAX_TRIPS:] if trip.is_informative]
+    return _refine_by_trips(_learn_from_runs(sample, moments), informative)
+
+
+def _learn_from_runs(sample: Runs, moments: Moments) -> Dependence:
+    if len(sample) < _MIN_PAIRS or not len(moments):
+        return Dependence.independent()
+    scores, known = _scores(sample, moments)
+    gap_s = sample.time - np.roll(sample.time + sample.travel_time_s, 1)
+    trip = np.cumsum(changes(sample.rank) | (np.abs(gap_s) > _MAX_GAP_S))
+    products, pairs = np.zeros(MAX_LAG), np.zeros(MAX_LAG)
+    for lag in range(1, MAX_LAG + 1):
+        paired = (trip[lag:] == trip[:-lag]) & known[lag:] & known[:-lag]
+        products[lag - 1], pairs[lag - 1] = (scores[lag:] * scores[:-lag]) @ paired, paired.sum()
+    if pairs[0] < _MIN_PAIRS:
+        return Dependence.independent()
+    shared, neighbour = _fit_correlations(products / np.maximum(pairs, 1), pairs)
+    return Dependence(shared, neighbour, link_times=int(known.sum()))
+
+
+def _scores(sample: Runs, moments: Moments) -> tuple[Floats, Bools]:
+    """How slow each link time was for its segment and hour, scaled to a variance of 1."""
+    keys = moments.bin.astype(np.int64) << 32 | moments.segment
+    bins = (sample.time // BIN_S).astype(np.int64)[:, None] + NEARBY_BINS
+    wanted = bins << 32 | sample.segment[:, None]
+    rows = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
+    found = keys[rows] == wanted
+    counts, means_s = moments.count[rows] * found, moments.mean_s[rows]
+    count = counts.sum(axis=1)
+    known = count >= _MIN_NEARBY_VEHICLES
+    if not known.any():
+        return np.zeros(len(sample)), known
+    mean_s = np.where(known, (counts * means_s).sum(axis=1) / np.maximum(count, 1), 1)
+    m2 = (moments.m2[rows] * found + counts * (means_s - mean_s[:, None]) ** 2).sum(axis=1)
+    typical = np.median((sample.travel_time_s / mean_s - 1)[known] ** 2) / 0.455  # of chi-squared
+    m2 += _TYPICAL_SPREAD_WEIGHT * typical * mean_s**2
+    std_s = np.sqrt(m2 / (count - 1 + _TYPICAL_SPREAD_WEIGHT)) + 1e-6 * mean_s
+    scores = np.clip((sample.travel_time_s - mean_s) / std_s, -_MAX_SCORE, _MAX_SCORE)
+    return (scores - scores[known].mean()) / max(scores[known].std(), 1e-3), known
+
+
+def _fit_correlations(correlations: Floats, pairs: Floats) -> tuple[float, float]:
+    """Weighted least squares: for each candidate `neighbour`, `shared` has a closed form."""
+    decay = _NEIGHBOURS[:, None] ** np.arange(1, MAX_LAG + 1)
+    shared = ((correlations - decay) * (1 - decay)) @ pairs / ((1 - decay) ** 2 @ pairs)
+    shared = shared.clip(0, _MAX_SHARED)
+    best = ((decay + shared[:, None] * (1 - decay) - correlations) ** 2 @ pairs).argmin()
+    return round(float(shared[best]), 4), round(float(_NEIGHBOURS[best]), 4)
+
+
+def _refine_by_trips(prior: Dependence, trips: Sequence[FinishedTrip]) -> Dependence:
+    """Maximum likelihood of whole-trip times, held near `prior` while trips are few."""
+    if len(trips) < _MIN_TRIPS:
+        return prior
+    log_times = np.log([trip.travel_time_s for trip in trips])
+    mean_s = np.array([trip.mean_s for trip in trips])
+    apart, together = np.array([prior.variance_terms(trip.std_s) for trip in trips]).T
+    start = np.array([prior.shared, 0, 0, 0.05])
+
+    def candidate(values: Floats) -> Dependence:
+        shared, mean, spread, tails = values.tolist()
+        ratios = math.exp(mean), math.exp(spread)
+        return Dependence(shared, prior.neighbour, *ratios, tails, prior.link_times, len(trips))
+
+    def misfit(values: Floats) -> float:
+        model = candidate(values)
+        mu, sigma = model.trip_lognormal(mean_s, apart, together)
+        density = _student_density((log_times - mu) / sigma, 1 / model.tails) / sigma
+        penalty = (((values - start) / _PRIOR_WIDTHS) ** 2).sum() / 2
+        return float(penalty - np.log(density + _STRAY_DENSITY).sum())
+
+    fitted = minimize(misfit, start, method="L-BFGS-B", bounds=_BOUNDS, options={"eps": 1e-6})
+    return candidate(fitted.x)
+
+
+def _student_density(scores: Floats, degrees: float) -> Floats:
+    height = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * np.pi) / 2
+    return np.exp(height - (degrees + 1) / 2 * np.log1p(scores**2 / degrees))
