@@ -1,5 +1,6 @@
 """Every setting of the running system. Each is read from `DUETIME_<NAME>`."""
 
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -77,6 +78,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535, description="The web role's port.")
     token: SecretStr | None = Field(None, description="Guards the web role. Needed off loopback.")
     tile_url: str | None = Field(None, description="A tile server for the map's background.")
+    simulated: bool = Field(False, description="Set by `demo`, so that the map says so.")
     metrics_port: int | None = Field(
         None, ge=1, le=65535, description="A worker serves `/metrics` and `/ready` here."
     )
@@ -108,10 +110,29 @@ class Settings(BaseSettings):
         return self
 
     def changed(self, **changes: Any) -> Self:
-        return type(self)(**{**dict(self), **changes})
+        given = {name: getattr(self, name) for name in self.model_fields_set}
+        return type(self)(**given | changes)
+
+    def quiet(self) -> Self:
+        """For a command with output of its own: warnings only, unless a level was asked for."""
+        return self if "log_level" in self.model_fields_set else self.changed(log_level="WARNING")
 
     def topic(self, topic: Topic) -> str:
         return f"{self.topic_prefix}.{topic.name}"
+
+    @property
+    def web_url(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"http://{host}:{self.port}"
+
+    def check_web_is_guarded(self) -> None:
+        """Vehicle positions are personal data: off loopback, the web role needs a token."""
+        try:
+            on_loopback = ip_address(self.host).is_loopback
+        except ValueError:
+            on_loopback = self.host == "localhost"
+        if not on_loopback and self.token is None:
+            raise InputError(f"to listen on {self.host}, set DUETIME_TOKEN to a long random secret")
 
     def secrets(self) -> list[str]:
         return [value.get_secret_value() for _, value in self if isinstance(value, SecretStr)]

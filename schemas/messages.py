@@ -101,8 +101,10 @@ class TripPosition(_TripEvent, tag="position"):
     passed: Annotated[list[Id], Meta(description="Segments finished since the last fix.")] = []
 
 
-class TripReroute(_TripEvent, tag="reroute"):
+class TripReroute(Struct, tag_field="type", tag="reroute"):
     """Sent by the router: closures have changed, so the trip's route is checked."""
+
+    trip_id: Id
 
 
 TripEvent = TripStart | TripVertex | TripCancel | TripPosition | TripReroute

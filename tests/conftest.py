@@ -1,10 +1,14 @@
-"""Real servers for the tests: embedded ones, or those named in DUETIME_KAFKA and DUETIME_POSTGRES."""
+"""Real servers for the tests: embedded, or those in DUETIME_KAFKA and DUETIME_POSTGRES."""
 
+import hypothesis
 import pytest
 
 from pipeline.settings import Settings
 from pipeline.stack.servers import discard, prepare, set_apart, throwaway_servers
 from pipeline.store.database import Database
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")

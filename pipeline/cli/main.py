@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import signal
 import sys
 
 import typer
@@ -40,6 +41,9 @@ def build_app(command: str | None = None) -> typer.Typer:
 
 
 def main() -> None:
+    # Every way of being told to stop unwinds like Ctrl-C, so that servers are shut down in order.
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, signal.default_int_handler)
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="duetime")
     except DuetimeError as error:

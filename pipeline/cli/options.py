@@ -32,3 +32,5 @@ Timezone = Annotated[
     ),
 ]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
+Host = Annotated[str | None, Option("--host", help="The web role's address. Default: loopback.")]
+Port = Annotated[int | None, Option("--port", help="The web role's port. Default: 8000.")]

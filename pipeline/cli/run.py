@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Annotated
 import typer
 
 from pipeline.cli.connect import DataDir, store_network
-from pipeline.cli.options import Columns, Timezone
+from pipeline.cli.options import Columns, Host, Port, Timezone
 from pipeline.errors import DuetimeError, InputError
 from pipeline.logs import configure_logs
 from pipeline.settings import Settings
@@ -19,6 +18,9 @@ from pipeline.stack.discovery import discover
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
+
+# Set across a restart, so that --network does not undo the import that caused it.
+_RESTARTED = "_DUETIME_RESTARTED"
 
 
 class Role(StrEnum):
@@ -34,8 +36,8 @@ def run(
     network: Annotated[
         Path | None, typer.Option(envvar="DUETIME_NETWORK", help="Import this network first.")
     ] = None,
-    host: Annotated[str | None, typer.Option(help="The web role's address.")] = None,
-    port: Annotated[int | None, typer.Option(help="The web role's port.")] = None,
+    host: Host = None,
+    port: Port = None,
     columns: Columns = None,
     timezone: Timezone = None,
     data_dir: DataDir = None,
@@ -45,7 +47,6 @@ def run(
 
     settings = discover(Settings.load(data_dir=data_dir, host=host, port=port))
     configure_logs(settings, role)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if network and not os.environ.get(_RESTARTED):
         _import(settings, network, columns, timezone)
     exit_code = 0
@@ -64,10 +65,6 @@ def run(
         exit_code = 1
     # A client's thread that is stuck on a dead server must not keep a failed worker alive.
     os._exit(exit_code)
-
-
-# Set across a restart, so that --network does not undo the import that caused it.
-_RESTARTED = "_DUETIME_RESTARTED"
 
 
 def _import(settings: Settings, path: Path, columns: str | None, timezone: str | None) -> None:

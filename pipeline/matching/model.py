@@ -9,6 +9,8 @@ STANDING_M = 15.0
 # A vehicle that stays within PARKED_M for longer than any red light is parked.
 PARKED_M = 50.0
 PARKED_S = 180.0
+# Around a parked spell, a delay longer than this is part of the parking.
+PAUSE_S = 20.0
 # No route is guessed across a longer silence.
 MAX_GAP_S = 600.0
 # Fixes wait this long in event time, and for at least one more fix, to be put in order.
@@ -16,21 +18,21 @@ REORDER_S = 10.0
 
 
 class Model(NamedTuple):
-    gps_error_m: float = 8.0
+    gps_error_m: float = 7.0
     gps_error_tail: float = 4.0  # degrees of freedom of Student's t
     # Fixes this far apart have errors of their own. Nearer ones share theirs, and count for less.
-    independent_m: float = 40.0
+    independent_m: float = 20.0
     # A route costs 1 for each (detour_m + detour_mps * seconds) by which it passes the straight line.
-    detour_m: float = 10.0
+    detour_m: float = 18.0
     detour_mps: float = 0.7
-    slow_road_power: float = 0.1
+    slow_road_power: float = 0.2
     right_angle: float = 0.7
     u_turn: float = 6.0
-    turning_round: float = 8.0  # in mid-segment
+    turning_round: float = 11.0  # in mid-segment
     banned_turn: float = 5.0
     speeding: float = 4.0  # at 2.5 times the speed limit, rising from nothing at 1.5 times
     wild_fix: float = 10.0
     spike_relief: float = 0.5  # the share of a fix's own detour that makes it cheaper to call wild
-    jump: float = 22.0  # starting afresh, with no route from the last fix
-    beam: float = 14.0  # a hypothesis this much worse than the best is dropped
-    max_doubt_s: float = 60.0  # then the best hypothesis is taken, if two later fixes back it
+    jump: float = 25.0  # starting afresh, with no route from the last fix
+    beam: float = 18.0  # a hypothesis this much worse than the best is dropped
+    max_doubt_s: float = 120.0  # then the best hypothesis is taken, if two later fixes back it

@@ -6,15 +6,13 @@ The time between two fixes is shared over the road between them in proportion to
 import numpy as np
 from numba.extending import register_jitable
 
-from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S
+from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S, PAUSE_S
 from pipeline.matching.roads import Records
 from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record
 
 # A route that starts or ends within GPS error of a node has covered that segment.
-_END_M = 15.0
-_END_SHARE = 0.25
-# Time beyond twice the free-flow time that a doubtful stretch may take, and still be believed.
-_DOUBTFUL_SLACK_S = 20.0
+_END_M = 20.0
+_END_SHARE = 0.4
 
 
 @register_jitable
@@ -75,7 +73,7 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
     if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _END_M:
         wait_s = crept = 0.0  # the receiver froze while the vehicle drove on
     moving_s = last.time - first.time - wait_s
-    slack_s = _DOUBTFUL_SLACK_S if last.kind == DOUBTFUL else PARKED_S
+    slack_s = PAUSE_S if last.kind == DOUBTFUL else PARKED_S
     if last.kind == TURNED or moving_s > 2 * free_flow_s + slack_s:
         track.entered_time = np.nan
         return

@@ -5,7 +5,7 @@ from numba.extending import register_jitable
 
 from pipeline.matching.beam import finish, stand, step
 from pipeline.matching.candidates import find_candidates
-from pipeline.matching.model import MAX_GAP_S, PARKED_M, PARKED_S, REORDER_S, STANDING_M, Model
+from pipeline.matching.model import MAX_GAP_S, PARKED_M, PARKED_S, PAUSE_S, REORDER_S, STANDING_M, Model
 from pipeline.matching.roads import Records, Roads
 from pipeline.matching.track import DOUBTFUL, DRIVEN, JUMPED, MAX_HELD, PASSED, Record, distance_m
 
@@ -92,7 +92,11 @@ def _match(
         step(roads, model, work, labels, track, fix, following, kind)
     elif resting:
         track.counts.parked += 1
-        track.latest = fix
+        # The next route starts from the spot itself, not from the edge of the circle.
+        if fix.time - track.latest.time > PAUSE_S:
+            track.stepped = fix
+        if distance_m(track.stepped, fix) < STANDING_M:
+            track.latest = fix
 
 
 @register_jitable
@@ -101,14 +105,22 @@ def _park(roads: Roads, track: Record) -> None:
     track.parked = True
     if track.beam_count == 0:
         return
-    last = np.int64(track.beam[0].mark)
+    # Go back to where it came within PARKED_M, and note the first pause since then.
+    last = index = np.int64(track.beam[0].mark)
+    later_time, fixes, parked_fixes = np.inf, 0, 0
+    while True:
+        mark = track.trail[index]
+        if mark.kind != PASSED:
+            if later_time - mark.time > PAUSE_S:
+                last, parked_fixes = index, fixes
+            later_time, fixes = mark.time, fixes + mark.fixes
+            if index == 0 or mark.time <= track.rest.time:
+                break
+        index = np.int64(mark.parent)
     mark = track.trail[last]
-    while last > 0 and (mark.kind == PASSED or mark.time > track.rest.time):
-        track.counts.parked += mark.fixes
-        last = np.int64(mark.parent)
-        mark = track.trail[last]
     if mark.kind == DRIVEN:
         mark.kind = DOUBTFUL
-    elif mark.kind == JUMPED:
-        track.counts.parked += mark.fixes
+    standing = mark.fixes if mark.kind == JUMPED else mark.fixes - 1
+    mark.fixes -= standing
+    track.counts.parked += parked_fixes + standing
     finish(roads, track, last)

@@ -7,41 +7,41 @@ from schemas.messages import Decision
 _OVER = ("arrived", "cancelled")
 
 
-class Leg(Struct, array_like=True):
-    """A segment that the vehicle has driven. Times are None where it did not report both ends."""
-
-    segment_id: str
-    entered: float | None = None
-    left: float | None = None
-
-
 class Promise(Struct):
-    """What the first decision expected, kept to learn from when the trip ends."""
+    """What the first decision expected of each segment, kept to learn from when the trip arrives."""
 
-    independent_probability: float
-    mean_s: float
-    std_s: float
+    mean_s: list[float]
+    std_s: list[float]
 
 
-class Journey(Struct):
+class Journey(Struct, kw_only=True):
     """A trip that has started."""
 
     request: str  # the start event, to recognise a repeat of it
     destination: str
     depart: float
     deadline: float
-    vehicle_id: str | None
-    time: float  # of the newest event that was followed
-    nodes_at_time: list[str]  # reported at exactly that time; zero-length segments allow several
-    legs: list[Leg] = []
-    # The newest decision last. With GPS, those before it are for junctions not reached yet.
-    guidance: list[Decision] = []
-    on_segment: str | None = None  # where GPS last placed the vehicle
+    vehicle_id: str | None = None
     promise: Promise | None = None
 
+    time: float  # of the newest event that was followed
+    nodes: list[str]  # reported at exactly that time, newest last; zero lengths allow several
+    driven: list[str] = []
+    on_segment: str | None = None  # as last advised, or as seen by GPS
+    fraction: float | None = None  # of the way along it; known only from GPS
+
+    latest: Decision | None = None  # never a rejection
+    ahead: list[Decision] = []  # given early, for junctions that the vehicle has yet to reach
+
     @property
-    def latest(self) -> Decision:
-        return self.guidance[-1]
+    def plan(self) -> list[str]:
+        """The segment being driven, and those advised after it."""
+        route = self.latest.route if self.latest else []
+        if self.on_segment is None:
+            return route
+        if self.ahead:
+            return [self.on_segment, *(early.route[0] for early in self.ahead[:-1]), *route]
+        return route[route.index(self.on_segment) :] if self.on_segment in route else []
 
 
 class Trip(Struct):
@@ -50,5 +50,9 @@ class Trip(Struct):
     journey: Journey | None = None
 
     @property
+    def latest(self) -> Decision | None:
+        return self.journey.latest if self.journey else None
+
+    @property
     def under_way(self) -> bool:
-        return self.journey is not None and self.journey.latest.status not in _OVER
+        return self.latest is not None and self.latest.status not in _OVER

@@ -68,9 +68,12 @@ def free_port(preferred: int = 0) -> int:
         return probe.getsockname()[1]
 
 
-def is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((LOOPBACK, port)) == 0
+def is_listening(port: int, host: str = LOOPBACK) -> bool:
+    try:
+        socket.create_connection((host, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
 
 
 def missing_extra(variable: str) -> ServerError:

@@ -3,10 +3,12 @@
 import secrets
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from pipeline.errors import ServerError
+from pipeline.progress import note
 from pipeline.settings import Settings
 from pipeline.stack.broker import EmbeddedBroker
 from pipeline.stack.postgres import EmbeddedPostgres
@@ -50,6 +52,22 @@ def throwaway_servers(settings: Settings) -> Iterator[Servers]:
         start_servers(settings.changed(broker_port=0), Path(folder), durable=False) as servers,
     ):
         yield servers
+
+
+@contextmanager
+def trial_servers(settings: Settings, purpose: str, *, keep: bool = False) -> Iterator[Servers]:
+    """Servers for a demo or a replay. On the user's own, it gets its own topics and schema."""
+    shared = bool(settings.kafka or settings.postgres)
+    with throwaway_servers(set_apart(settings, purpose) if shared else settings) as servers:
+        own = servers.settings
+        if shared:
+            note(f"This {purpose} uses topics {own.topic_prefix}.* and schema {own.postgres_schema}.")
+        try:
+            yield servers
+        finally:
+            if shared and not keep:
+                with suppress(ServerError):  # the failure that ended the run is the one to tell
+                    discard(own.changed(retry_s=0))
 
 
 def set_apart(settings: Settings, purpose: str) -> Settings:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Self
 
-from pipeline.errors import ServerError
+from pipeline.errors import InputError, ServerError
 from pipeline.settings import Settings
 from pipeline.stack import processes
 from pipeline.stack.servers import Servers
@@ -22,6 +22,15 @@ ROLES = (*STREAM_ROLES, "web")
 # A role that dies this often, each time soon after starting, will not get better.
 _MAX_QUICK_DEATHS = 5
 _QUICK_DEATH_S = 15.0
+
+
+def with_web_port(settings: Settings) -> Settings:
+    """Settle the web role's port before anything starts: any free one, unless one was asked for."""
+    settings.check_web_is_guarded()
+    port = processes.free_port(settings.port)
+    if settings.port not in (0, port) and "port" in settings.model_fields_set:
+        raise InputError(f"port {settings.port} is in use; choose another with --port")
+    return settings.changed(port=port)
 
 
 def spawn_role(settings: Settings, role: str) -> processes.Process:
@@ -43,6 +52,7 @@ class Supervisor:
     def __init__(self, servers: Servers, roles: Sequence[str]) -> None:
         self._servers = servers
         self._quick_deaths = dict.fromkeys(roles, 0)
+        self._began = time.monotonic()
         self._started_at: dict[str, float] = {}
         self.processes: dict[str, processes.Process] = {}
         for role in roles:
@@ -67,17 +77,19 @@ class Supervisor:
             time.sleep(min(0.01 + waited_s / 20, 0.25))
 
     def wait_until_ready(self) -> None:
-        """Until every stream role has joined its consumer group."""
+        """Until every stream role has joined its consumer group, and the web role listens."""
         wanted = self.processes.keys() & STREAM_ROLES
-        started = time.monotonic()
         with Database(self._servers.settings) as database:
 
             def all_joined() -> bool:
                 # Only rows written since we began: a killed run leaves its own behind.
-                within_s = time.monotonic() - started
+                within_s = time.monotonic() - self._began
                 return wanted <= database.run(lambda c: live_workers(c, within_s=within_s)).keys()
 
             self.wait_until(all_joined, "the roles to start")
+        if "web" in self.processes:
+            host, port = self._servers.settings.host, self._servers.settings.port
+            self.wait_until(lambda: processes.is_listening(port, host), "the web role to listen")
 
     def __enter__(self) -> Self:
         return self

@@ -6,6 +6,12 @@ from typing import NamedTuple
 from psycopg2.extras import execute_values
 
 from pipeline.store.database import Cursor, one_value
+from schemas.topics import MAX_MESSAGE_BYTES
+
+_CHOSEN = """resent_at IS NULL
+    AND (cardinality(%(ids)s::bigint[]) = 0 OR id = ANY(%(ids)s))
+    AND topic = coalesce(%(topic)s, topic)
+    AND strpos(reason, coalesce(%(reason)s, '')) > 0"""
 
 
 class Refused(NamedTuple):
@@ -29,24 +35,13 @@ def add_dead_letters(cursor: Cursor, refused: Sequence[Refused]) -> None:
 
 
 def read_dead_letters(
-    cursor: Cursor,
-    *,
-    limit: int,
-    ids: Sequence[int] = (),
-    topic: str | None = None,
-    reason: str | None = None,
-    up_to_id: int | None = None,
+    cursor: Cursor, *, limit: int, topic: str | None = None, reason: str | None = None
 ) -> dict[int, Refused]:
-    """The oldest that have not been sent again, by id. `reason` is text to look for."""
+    """The oldest, by id. `reason` is text to look for."""
     cursor.execute(
-        """SELECT id, topic, partition, "offset", index, key, record, reason FROM dead_letters
-           WHERE resent_at IS NULL
-             AND (cardinality(%(ids)s::bigint[]) = 0 OR id = ANY(%(ids)s))
-             AND topic = coalesce(%(topic)s, topic)
-             AND strpos(reason, coalesce(%(reason)s, '')) > 0
-             AND id <= coalesce(%(up_to_id)s, id)
-           ORDER BY id LIMIT %(limit)s""",
-        {"ids": list(ids), "topic": topic, "reason": reason, "up_to_id": up_to_id, "limit": limit},
+        f"""SELECT id, topic, partition, "offset", index, key, record, reason FROM dead_letters
+            WHERE {_CHOSEN} ORDER BY id LIMIT %(limit)s""",
+        {"ids": [], "topic": topic, "reason": reason, "limit": limit},
     )
     return {
         row_id: Refused(name, partition, offset, place, key and bytes(key), bytes(record), why)
@@ -54,12 +49,17 @@ def read_dead_letters(
     }
 
 
-def newest_dead_letter(cursor: Cursor) -> int:
-    return one_value(cursor, "SELECT coalesce(max(id), 0) FROM dead_letters")
-
-
-def mark_resent(cursor: Cursor, ids: Sequence[int]) -> None:
-    cursor.execute("UPDATE dead_letters SET resent_at = now() WHERE id = ANY(%s)", [list(ids)])
+def resend(cursor: Cursor, *, ids: Sequence[int], topic: str | None, reason: str | None) -> int:
+    """Move them to the outbox, bound for the partitions that they came from. Returns how many."""
+    cursor.execute(
+        f"""WITH chosen AS (
+                UPDATE dead_letters SET resent_at = now()
+                WHERE {_CHOSEN} AND length(record) <= %(max_bytes)s RETURNING *)
+            INSERT INTO outbox (topic, key, partition, value)
+            SELECT topic, key, partition, record FROM chosen ORDER BY id""",
+        {"ids": list(ids), "topic": topic, "reason": reason, "max_bytes": MAX_MESSAGE_BYTES},
+    )
+    return cursor.rowcount
 
 
 def count_dead_letters(cursor: Cursor) -> int:

@@ -30,6 +30,12 @@ def lock_silent_devices(cursor: Cursor, kind: Kind, silent_s: float) -> dict[str
     return {device_id: bytes(state) for device_id, state in cursor}
 
 
+def declare_silent(cursor: Cursor, kind: Kind) -> int:
+    """Make every device count as silent, as at the end of a recording. Returns how many remain."""
+    cursor.execute("UPDATE devices SET updated_at = 'epoch' WHERE kind = %s", [kind])
+    return cursor.rowcount
+
+
 def write_devices(cursor: Cursor, kind: Kind, states: Mapping[str, bytes]) -> None:
     execute_values(
         cursor,

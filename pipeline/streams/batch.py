@@ -41,20 +41,21 @@ class Batch:
         """Send a message if, and after, the transaction commits."""
         self.outgoing.append(outgoing(topic, message))
 
-    def records(self, topic: Topic) -> "Records":
-        return Records(self, topic)
+    def records(self, topic: Topic, messages: list[Message] | None = None) -> "Records":
+        """Decode the topic's messages, or just these of them."""
+        return Records(self, topic, self.messages if messages is None else messages)
 
 
 class Records:
     """One topic's decoded records, in order. Those that do not decode are already refused."""
 
-    def __init__(self, batch: Batch, topic: Topic) -> None:
+    def __init__(self, batch: Batch, topic: Topic, messages: list[Message]) -> None:
         self._batch = batch
         self.items: list[Any] = []
         self.origins: list[Message] = []
         self._places: list[int] = []
         self._texts: dict[Message, list[bytes]] = {}
-        for message in batch.messages:
+        for message in messages:
             if message.topic == topic.name:
                 batch.counts[topic.name] += self._add(message, topic)
 

@@ -1,5 +1,6 @@
 """How every Kafka client connects, and how its failures are told."""
 
+import logging
 import ssl
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,7 +22,26 @@ _REFUSALS = (
     errors.AuthorizationError,
     errors.InvalidReplicationFactorError,
     errors.PolicyViolationError,
+    ssl.SSLCertVerificationError,
 )
+
+
+class _BootstrapFailures(logging.Handler):
+    """kafka-python only logs why it could not connect, and then raises a bare timeout."""
+
+    failure: Exception | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        for argument in record.args or ():
+            if isinstance(argument, Exception):
+                self.failure = argument
+
+
+_BOOTSTRAP = _BootstrapFailures()
+_manager_log = logging.getLogger("kafka.net.manager")
+_manager_log.addHandler(_BOOTSTRAP)
+_manager_log.setLevel(logging.WARNING)
+_manager_log.propagate = False
 
 
 def brokers(settings: Settings) -> list[str]:
@@ -53,7 +73,7 @@ def connect(client_type: Callable[..., T], settings: Settings, **options: Any) -
     common = {
         "bootstrap_servers": brokers(settings),
         "client_id": "duetime",
-        "bootstrap_timeout_ms": 4000,
+        "bootstrap_timeout_ms": 3000,
         "reconnect_backoff_max_ms": 2000,
         "security_protocol": f"SASL_{protocol}" if settings.kafka_password else protocol,
         "ssl_context": tls_context(settings),
@@ -65,8 +85,12 @@ def connect(client_type: Callable[..., T], settings: Settings, **options: Any) -
     }
 
     def attempt() -> T:
+        _BOOTSTRAP.failure = None
         with kafka_failures(settings):
-            return client_type(**common | options)
+            try:
+                return client_type(**common | options)
+            except errors.KafkaTimeoutError as timeout:
+                raise _BOOTSTRAP.failure or timeout from None
 
     return retry(attempt, on=ServerDownError, for_s=settings.retry_s)
 
@@ -89,5 +113,5 @@ def kafka_failures(settings: Settings) -> Iterator[None]:
         yield
     except _REFUSALS as error:
         raise ServerError(f"Kafka at {settings.kafka} refuses us: {error}") from None
-    except (errors.KafkaError, ssl.SSLError) as error:
+    except (errors.KafkaError, OSError) as error:
         raise ServerDownError(f"Kafka at {settings.kafka} is not reachable: {error}") from None

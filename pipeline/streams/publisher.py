@@ -3,7 +3,8 @@
 import itertools
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, Self
 
 import msgspec
@@ -15,12 +16,14 @@ from pipeline.settings import Settings
 from pipeline.store.offsets import Partition
 from pipeline.store.outbox import Outgoing
 from pipeline.streams.clients import connect, kafka_failures
-from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, Topic
+from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, SENSOR_READINGS, Topic
 
 # Faust's cost is per message, so records travel in arrays.
 _ARRAY_RECORDS = 2000
 # kafka-python's buffer has no limit of its own.
 _MAX_UNCONFIRMED_BYTES = 8_000_000
+# Any key will do on this topic, but a stuck sensor shows only if its readings stay in order.
+_KEYS = {SENSOR_READINGS.name: attrgetter("sensor_id", "segment_id", "lat", "lon")}
 
 
 class Publisher:
@@ -35,7 +38,7 @@ class Publisher:
             acks="all",
             enable_idempotence=True,
             allow_auto_create_topics=False,
-            compression_type="gzip" if compress else None,
+            compression_type="lz4" if compress else None,
             request_timeout_ms=10_000,
             delivery_timeout_ms=timeout_ms,
             max_block_ms=timeout_ms,
@@ -60,7 +63,7 @@ class Publisher:
                 self.flush()
 
     def send_records(self, topic: Topic, records: Sequence[Any]) -> None:
-        """Send structs or dicts in arrays, each record to the partition of its key."""
+        """Send messages in arrays, each record to the partition of its key."""
         for partition, group in self._by_partition(topic, records).items():
             for value in _arrays(group):
                 chosen = next(self._turn) if partition is None else partition
@@ -89,23 +92,19 @@ class Publisher:
         with kafka_failures(self._settings):
             return len(self._producer.partitions_for(name))
 
-    def _by_partition(
-        self, topic: Topic, records: Sequence[Any]
-    ) -> dict[int | None, Sequence[Any]]:
-        if topic.key is None:
+    def _by_partition(self, topic: Topic, records: Sequence[Any]) -> Mapping[int | None, Any]:
+        key_of = _KEYS.get(topic.name, topic.key and attrgetter(topic.key))
+        if not key_of:
             return {None: records}
         count = self._partition_count(self._settings.topic(topic))
-        partitions: dict[str, int] = {}
-        groups: dict[int, list[Any]] = defaultdict(list)
+        partitions: dict[Any, int] = {}
+        groups: dict[int | None, list[Any]] = defaultdict(list)
         for record in records:
-            key = str(
-                record.get(topic.key) if isinstance(record, dict) else getattr(record, topic.key)
-            )
-            if key not in partitions:
+            if (key := key_of(record)) not in partitions:
                 # The Java client's rule, so that these records meet those of other senders.
-                partitions[key] = (murmur2(key.encode(errors="replace")) & 0x7FFFFFFF) % count
+                partitions[key] = (murmur2(str(key).encode()) & 0x7FFFFFFF) % count
             groups[partitions[key]].append(record)
-        return dict(groups.items())
+        return groups
 
 
 def outgoing(topic: Topic, message: Any) -> Outgoing:

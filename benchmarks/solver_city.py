@@ -1,0 +1,68 @@
+"""Invented, time-dependent travel times on a real map, and trips across it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver import Conditions, Graph, TravelTimes, fastest_route
+
+START = 1_700_000_400.0
+_BIN_S = 600.0
+_BINS = 30
+
+
+@dataclass(frozen=True)
+class Trip:
+    origin: int
+    destination: int
+    depart: float
+    deadline: float
+
+
+def invent_times(free_flow_s, *, seed, spread=(0.15, 0.6)):
+    """Each segment has its own delay, share of a rush hour, noise by bin, and std / mean."""
+    random, count = np.random.default_rng(seed), len(free_flow_s)
+    bins = np.arange(_BINS)
+    rush = np.exp(-(((bins - 4) / 3) ** 2))[:, None] * random.uniform(0, 0.7, count)
+    noise = random.lognormal(0, 0.05, (_BINS, count))
+    mean_s = free_flow_s * random.uniform(1.1, 1.6, count) * (1 + rush) * noise
+    std_s = mean_s * random.uniform(*spread, count)
+    return TravelTimes.from_grid(START + _BIN_S * bins, mean_s, std_s)
+
+
+def pick_trips(conditions, count, *, seed, minutes=(23, 30)):
+    """Budgets run from one standard deviation under the fastest route's mean to two over."""
+    random, trips = np.random.default_rng(seed), []
+    while len(trips) < count:
+        origin, destination = random.integers(conditions.graph.node_count, size=2).tolist()
+        depart = START + float(random.integers(3600))
+        route = fastest_route(conditions, origin, destination, depart)
+        if route and minutes[0] <= route.expected_s / 60 <= minutes[1]:
+            budget_s = round(route.expected_s + random.uniform(-1, 2) * route.std_s)
+            trips.append(Trip(origin, destination, depart, depart + budget_s))
+    return trips
+
+
+def enlarged(conditions, lat, lon, copies):
+    """A row of copies of the map, each joined to the next by 40 two-way roads of 30 s.
+
+    The first copy keeps its numbers, so the same trips can be solved on both.
+    """
+    graph, times = conditions.graph, conditions.times
+    bands = np.array_split(np.argsort(lat), 40)
+    east = np.array([band[lon[band].argmax()] for band in bands])
+    west = np.array([band[lon[band].argmin()] for band in bands])
+    shifts = graph.node_count * np.arange(copies)[:, None]
+    near, far = (east + shifts[:-1]).ravel(), (west + shifts[1:]).ravel()
+    from_node = np.concatenate([(graph.from_node + shifts).ravel(), near, far])
+    to_node = np.concatenate([(graph.to_node + shifts).ravel(), far, near])
+
+    def repeated(values, joining):
+        rows = np.tile(values.reshape(_BINS, -1), copies)
+        return np.pad(rows, ((0, 0), (0, 2 * len(near))), constant_values=joining)
+
+    starts = START + _BIN_S * np.arange(_BINS)
+    return Conditions(
+        Graph(graph.node_count * copies, from_node, to_node),
+        TravelTimes.from_grid(starts, repeated(times.mean_s, 30), repeated(times.std_s, 9)),
+    )

@@ -1,0 +1,46 @@
+"""How decisions and durations read in a terminal."""
+
+from collections.abc import Mapping
+from datetime import UTC, tzinfo
+
+from schemas.messages import Decision
+
+
+def printable(text: str) -> str:
+    """Ids and names come from outside; a control character in one must not drive the terminal."""
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def duration(seconds: float) -> str:
+    seconds = round(abs(seconds))
+    if seconds >= 2 * 86_400:
+        return f"{seconds / 86_400:,.0f} days"
+    if seconds >= 3600:
+        return f"{seconds // 3600} h {seconds % 3600 // 60:02} min"
+    return f"{seconds // 60} min {seconds % 60:02} s" if seconds >= 60 else f"{seconds} s"
+
+
+def chance(probability: float) -> str:
+    """Never rounded to a certainty."""
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def describe_decision(
+    decision: Decision, names: Mapping[str, str] | None = None, timezone: tzinfo = UTC
+) -> str:
+    """One line. `names` gives street names by segment id."""
+    remaining_s = decision.remaining_s or 0.0
+    way = (names or {}).get(decision.next_segment or "") or decision.next_segment
+    match decision.status:
+        case "en_route":
+            on_time = chance(decision.on_time_probability)
+            text = f"at {decision.node} take {way}: {on_time} on time, {duration(remaining_s)} left"
+        case "late":
+            to_go = duration(decision.expected_s or 0)
+            text = f"at {decision.node} take {way}: late, about {to_go} to go"
+        case "arrived":
+            text = f"arrived {duration(remaining_s)} {'early' if remaining_s >= 0 else 'late'}"
+        case _:
+            text = decision.status + (f": {decision.reason}" if decision.reason else "")
+    time = decision.time.astimezone(timezone)
+    return printable(f"{time:%H:%M:%S}  {decision.trip_id} #{decision.seq:<3} {text}")

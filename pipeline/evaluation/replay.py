@@ -1,0 +1,81 @@
+"""Plays recorded traffic and planned trips through the real stack, one bin at a time.
+
+Each bin goes in lockstep: the forecast is issued from all that came before, trips drive on it, and
+only then is the bin's own traffic sent. So no forecast sees the future, and a rerun repeats.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from pipeline.evaluation.fleet import Fleet
+from pipeline.evaluation.recording import Recording, in_time_order
+from pipeline.forecast.districts import district_count
+from pipeline.moments.statistics import BIN_S, bin_of
+from pipeline.progress import progress
+from pipeline.stack.running import Stack
+from pipeline.store.clock import changing_clock
+from pipeline.store.devices import declare_silent
+from pipeline.streams.bins import notices
+from schemas.messages import Decision
+
+# Forecasts are issued this long before a trip, so that predictors are weighted by recent error.
+_WARM_UP_BINS = 6
+_MAX_UNPROCESSED_MESSAGES = 400
+
+
+class Replay:
+    def __init__(self, stack: Stack, recordings: Sequence[Recording]) -> None:
+        self._stack = stack
+        self._recordings = recordings
+        self._districts = district_count(stack.stored.network)
+        self._sent_until = -math.inf
+
+    def run(self, fleet: Fleet, keep: Callable[[list[Decision]], None]) -> None:
+        """Send everything and drive every trip to its end. `keep` gets the decisions."""
+        total = sum(len(recording.times) for recording in self._recordings)
+        next_bin = bin_of(fleet.next_time) - _WARM_UP_BINS
+        with progress("Sending history", total) as advance:
+            self._send_until(next_bin * BIN_S, advance)
+        with progress("Forecasting and driving trips", len(fleet)) as advance:
+            while fleet:
+                next_bin = max(next_bin, bin_of(fleet.next_time) - _WARM_UP_BINS)
+                self._send_until(next_bin * BIN_S)
+                self._close_bins_before(next_bin * BIN_S)
+                next_bin += 1
+                driving = len(fleet)
+                self._drive_until(next_bin * BIN_S, fleet, keep)
+                advance(driving - len(fleet))
+        with progress("Sending the remaining traffic") as advance:
+            self._send_until(math.inf, advance)
+            # The matcher gives up the last segments of a vehicle once it has gone silent.
+            self._stack.supervisor.wait_until(
+                lambda: not self._stack.database.run(lambda c: declare_silent(c, "vehicle")),
+                "the last GPS fixes",
+            )
+
+    def _send_until(self, end: float, advance: Callable[[int], None] = lambda _: None) -> None:
+        for topic, records in in_time_order(self._recordings, self._sent_until, end):
+            self._stack.publisher.send_records(topic, records)
+            self._stack.wait_until_processed(at_most=_MAX_UNPROCESSED_MESSAGES)
+            advance(len(records))
+        self._sent_until = end
+        self._stack.wait_until_processed()
+
+    def _close_bins_before(self, time: float) -> None:
+        with self._stack.database.transaction() as cursor, changing_clock(cursor) as clock:
+            clock.watermark = clock.announced = time
+        for notice in notices(time, self._districts):
+            self._stack.publisher.send(notice)
+        self._stack.publisher.flush()
+        self._stack.supervisor.wait_until(
+            lambda: self._stack.forecast_time() == time, "a forecast", timeout_s=3600
+        )
+
+    def _drive_until(self, end: float, fleet: Fleet, keep: Callable[[list[Decision]], None]) -> None:
+        def all_answered() -> bool:
+            keep(fleet.receive(0.5))
+            return not fleet.is_waiting
+
+        while fleet and fleet.next_time < end:
+            fleet.send_due(end)
+            self._stack.supervisor.wait_until(all_answered, "the router's decisions")

@@ -1,0 +1,36 @@
+"""The times in trip and road events."""
+
+from contextlib import suppress
+from datetime import datetime, tzinfo
+
+from pipeline.errors import InputError
+from schemas.times import to_seconds
+from solver import MAX_BUDGET_S
+
+_LAST_TIME = 4_102_444_800  # the year 2100
+
+
+def checked_seconds(given: float | datetime, field: str, timezone: tzinfo) -> float:
+    with suppress(OverflowError, ValueError):
+        if 0 <= (seconds := to_seconds(given, timezone)) < _LAST_TIME:
+            return seconds
+    raise InputError(f"{field} {given} is not between 1970 and 2100")
+
+
+def checked_deadline(
+    time: float, budget_s: float | None, deadline: float | datetime | None, timezone: tzinfo
+) -> float:
+    """The deadline of a trip that starts at `time`. One that has already passed is allowed."""
+    if deadline is not None:
+        due = checked_seconds(deadline, "deadline", timezone)
+        if budget_s is not None and abs(time + budget_s - due) > 1:
+            raise InputError("budget_s and deadline disagree: give one of them")
+    elif budget_s is None:
+        raise InputError("give budget_s or deadline")
+    elif budget_s < 0:
+        raise InputError(f"budget_s is {budget_s:g}, and cannot be negative")
+    else:
+        due = time + budget_s
+    if due > time + MAX_BUDGET_S:
+        raise InputError(f"the budget is {due - time:g} s; the limit is {MAX_BUDGET_S:g} s")
+    return due

@@ -1,0 +1,53 @@
+"""Keeps a `Situation` up to date with what forecasters and routers have stored."""
+
+from dataclasses import replace
+
+from pipeline.forecast.dependence import Dependence
+from pipeline.forecast.outlook import Outlook
+from pipeline.network.graph import graph_of
+from pipeline.routing.situation import Situation
+from pipeline.store.closures import closures_revision, read_closures
+from pipeline.store.database import Cursor
+from pipeline.store.dependence import learn_dependence
+from pipeline.store.forecasts import forecast_revision, load_outlook
+from pipeline.store.networks import StoredNetwork
+from solver import Closure
+
+
+class SituationReader:
+    def __init__(self, stored: StoredNetwork, *, dependent_links: bool) -> None:
+        self._stored = stored
+        self._dependent_links = dependent_links
+        self._forecast_revision: int | None = None
+        self._closures_revision: int | None = None
+        network = stored.network
+        self.current = Situation(
+            graph_of(network), Outlook.assumed(network), (), Dependence.independent()
+        )
+
+    def refresh(self, cursor: Cursor) -> Situation:
+        """The same object as last time, at the cost of two small queries, if nothing is new."""
+        if (revision := forecast_revision(cursor)) != self._forecast_revision:
+            self._read_forecast(cursor)
+            self._forecast_revision = revision
+        if (revision := closures_revision(cursor)) != self._closures_revision:
+            self._read_closures(cursor)
+            self._closures_revision = revision
+        return self.current
+
+    def _read_forecast(self, cursor: Cursor) -> None:
+        outlook = load_outlook(cursor, self._stored, self.current.outlook)
+        dependence = self.current.dependence
+        # Districts arrive one by one; learn once for each bin, not for each of them.
+        if self._dependent_links and outlook.time not in (None, self.current.outlook.time):
+            dependence = learn_dependence(cursor, outlook.time or 0.0)
+        self.current = replace(self.current, outlook=outlook, dependence=dependence)
+
+    def _read_closures(self, cursor: Cursor) -> None:
+        index = self._stored.network.segment_index
+        closures = [
+            Closure(index[segment_id], start, end)
+            for segment_id, start, end in read_closures(cursor)
+            if segment_id in index
+        ]
+        self.current = replace(self.current, closures=closures)

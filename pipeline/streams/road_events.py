@@ -1,0 +1,51 @@
+"""Stores closures, and asks the routers of the trips that they touch to look again."""
+
+from pipeline.errors import InputError
+from pipeline.store import closures
+from pipeline.store.database import Cursor
+from pipeline.store.networks import StoredNetwork
+from pipeline.store.trips import read_trips_under_way
+from pipeline.streams.batch import Batch
+from pipeline.routing.event_times import checked_seconds
+from schemas.messages import Closure, RoadEvent, TripReroute
+from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
+
+# A trip that has been silent for this long is re-routed by its own next event, if one comes.
+_HEARD_WITHIN_S = 3600
+
+
+def apply_road_events(batch: Batch, stored: StoredNetwork) -> None:
+    records = batch.records(ROAD_EVENTS)
+    closed, reopened = set(), False
+    for index, event in enumerate(records.items):
+        try:
+            _store(batch.cursor, event, stored)
+        except InputError as error:
+            records.refuse({index: str(error)})
+            continue
+        if isinstance(event, Closure):
+            closed.add(str(event.segment_id))
+        else:
+            reopened = True
+    if not (closed or reopened):
+        return
+    for trip in read_trips_under_way(batch.cursor, heard_within_s=_HEARD_WITHIN_S):
+        plan = trip.journey.plan if trip.journey else []
+        if reopened or not plan or closed.intersection(plan):
+            # By way of the topic, so that it takes its turn with the trip's own events.
+            batch.publish(TRIP_EVENTS, TripReroute(trip.trip_id))
+
+
+def _store(cursor: Cursor, event: RoadEvent, stored: StoredNetwork) -> None:
+    segment_id, timezone = str(event.segment_id), stored.timezone
+    if segment_id not in stored.network.segment_index:
+        raise InputError(f"unknown segment {segment_id!r}")
+    if not isinstance(event, Closure):
+        since = None if event.start is None else checked_seconds(event.start, "start", timezone)
+        closures.withdraw_closures(cursor, segment_id, since)
+        return
+    start = checked_seconds(event.start, "start", timezone)
+    end = None if event.end is None else checked_seconds(event.end, "end", timezone)
+    if end is not None and end <= start:
+        raise InputError("a closure must end after it starts")
+    closures.add_closure(cursor, segment_id, start, end)

@@ -1,0 +1,103 @@
+"""The router role: a kafka-python consumer that answers trip events with decisions."""
+
+import signal
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import msgspec
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
+
+from pipeline.routing.dispatch import Dispatcher, reject
+from pipeline.routing.guide import Guide
+from pipeline.routing.trips import Trip
+from pipeline.settings import Settings
+from pipeline.store import trips as trip_store
+from pipeline.store.database import Cursor
+from pipeline.store.dependence import record_trip
+from pipeline.store.situation import SituationReader
+from pipeline.streams import metrics
+from pipeline.streams.batch import Batch, Message
+from pipeline.streams.clients import connect_consumer, kafka_failures
+from pipeline.streams.road_events import apply_road_events
+from pipeline.streams.trip_desk import TripDesk
+from pipeline.streams.worker import Worker
+from schemas.messages import Decision, Id, TripEvent
+from schemas.topics import ROAD_EVENTS, ROUTE_DECISIONS, TRIP_EVENTS
+
+# Small batches keep each decision prompt, and each poll far inside max.poll.interval.ms.
+_MAX_POLL_MESSAGES = 32
+_MAX_POLL_INTERVAL_MS = 900_000
+_COMMIT_EVERY_S = 5.0
+
+
+def run_router(settings: Settings) -> None:
+    stopping = threading.Event()
+    with Worker.start(settings, "router") as worker:
+        desk = TripDesk(worker)
+        consumer = connect_consumer(
+            settings,
+            group_id=f"{settings.topic_prefix}.router",
+            isolation_level="read_committed",
+            max_poll_records=_MAX_POLL_MESSAGES,
+            max_poll_interval_ms=_MAX_POLL_INTERVAL_MS,
+            session_timeout_ms=int(settings.session_timeout_s * 1000),
+            heartbeat_interval_ms=int(settings.session_timeout_s * 1000 / 6),
+        )
+        for stop_signal in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop_signal, lambda *_: stopping.set())
+        try:
+            _consume(consumer, worker, desk, stopping)
+        finally:
+            consumer.close(autocommit=False, timeout_ms=2000)
+
+
+def _consume(
+    consumer: KafkaConsumer, worker: Worker, desk: TripDesk, stopping: threading.Event
+) -> None:
+    names = {worker.settings.topic(topic): topic.name for topic in (TRIP_EVENTS, ROAD_EVENTS)}
+    assignment = _Assignment()
+    consumer.subscribe(list(names), listener=assignment)
+    committed_at = time.monotonic()
+    while not stopping.is_set():
+        with kafka_failures(worker.settings):
+            polled = consumer.poll(timeout_ms=100)
+            if assignment.changed:
+                assignment.changed = False
+                _resume(consumer, worker, names)
+                continue  # what was polled came from Kafka's offsets, not ours
+            if time.monotonic() - committed_at > _COMMIT_EVERY_S and not polled:
+                # Only for outside tools that watch the group's lag.
+                consumer.commit_async(callback=lambda *_: None)
+                committed_at = time.monotonic()
+        worker.check_in()
+        records = [record for batch in polled.values() for record in batch]
+        desk.answer(
+            [Message(names[r.topic], r.partition, r.offset, r.key, r.value) for r in records]
+        )
+        for record in records:
+            metrics.DECISION_SECONDS.observe(max(time.time() - record.timestamp / 1000, 0))
+
+
+def _resume(consumer: KafkaConsumer, worker: Worker, names: dict[str, str]) -> None:
+    partitions = consumer.assignment()
+    offsets = worker.assigned(len(partitions))
+    for partition in partitions:
+        consumer.seek(partition, offsets.get((names[partition.topic], partition.partition), 0))
+    # A dead router's last decisions go out before our first, so each trip's stay in order.
+    worker.publish_abandoned(older_than_s=0)
+
+
+class _Assignment(ConsumerRebalanceListener):
+    """Only takes note: kafka-python calls it on its network thread, which must not block."""
+
+    changed = False
+
+    def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
+        """Nothing is held back between polls."""
+
+    def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
+        self.changed = True

@@ -1,0 +1,22 @@
+"""What one web process grants. docs/web.md states each of these."""
+
+from schemas.topics import MAX_MESSAGE_BYTES
+
+MAX_BODY_BYTES = MAX_MESSAGE_BYTES
+BODY_TIMEOUT_S = 30.0
+MAX_EVENTS = 1000  # trip or road events in one request
+MAX_CAUSES = 20  # listed in one error
+
+REQUESTS_PER_S = 100.0  # for each client address
+REQUEST_BURST = 300.0
+MAX_CONNECTIONS = 500
+REQUEST_THREADS = 16  # and so connections to PostgreSQL
+
+SOLVER_THREADS = 2
+MAX_ROUTE_QUERIES = 16  # being solved or waiting
+
+MAX_SUBSCRIBERS = 100
+DECISION_BUFFER_BYTES = 8_000_000  # shared by all subscribers
+
+MAX_TRIPS_LISTED = 5000
+SESSION_S = 12 * 3600

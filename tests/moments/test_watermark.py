@@ -1,0 +1,86 @@
+import numpy as np
+
+from pipeline.moments.watermark import Clock
+
+NOW = 1_800_000_000.0
+PAST = 1_400_000_400.0  # starts a bin
+YEAR = 365 * 86_400
+FLEET = ("a", "b", "c")
+
+
+def send(clock, partition, time, now, devices=FLEET):
+    clock.observe(partition, np.full(len(devices), time), [(one, time) for one in devices], now)
+
+
+def watermark(clock, now):
+    clock.advance(now, lateness_s=60, idle_s=10)
+    return clock.watermark
+
+
+def test_history_closes_bins_by_its_own_time():
+    clock = Clock()
+    for day in range(3):
+        send(clock, "p0", PAST + day * 86_400, NOW)
+        assert watermark(clock, NOW) == PAST + day * 86_400 - 60
+
+
+def test_the_slowest_partition_holds_bins_open_until_it_falls_idle():
+    clock = Clock()
+    send(clock, "p0", PAST, NOW)
+    send(clock, "p1", PAST + 1800, NOW)
+    assert watermark(clock, NOW + 1) == PAST - 60
+    send(clock, "p1", PAST + 1900, NOW + 11)
+    assert watermark(clock, NOW + 11) == PAST + 1840
+
+
+def test_a_silent_feed_runs_on_with_the_wall_clock():
+    clock = Clock()
+    send(clock, "p0", PAST, NOW)
+    assert watermark(clock, NOW + 700) == PAST + 640
+
+
+def test_one_device_years_ahead_moves_nothing_even_when_alone():
+    clock = Clock()
+    send(clock, "p0", PAST, NOW)
+    for second in range(30):
+        send(clock, "p1", PAST + 5 * YEAR + second, NOW + second, devices=["wrong"] * 10)
+    assert watermark(clock, NOW + 30) == PAST - 30
+
+
+def test_a_wrong_clock_that_spoke_first_is_outvoted():
+    clock = Clock()
+    send(clock, "p0", PAST + 5 * YEAR, NOW, devices=["wrong"])
+    watermark(clock, NOW)
+    send(clock, "p1", PAST, NOW + 1)
+    assert watermark(clock, NOW + 1) == PAST - 60
+
+
+def test_a_single_device_still_advances_step_by_step():
+    clock = Clock()
+    send(clock, "p0", PAST, NOW)
+    times = PAST + np.arange(1, 100) * 300.0
+    clock.observe("p0", times, [("a", time) for time in times[::-1]], NOW)
+    assert watermark(clock, NOW) == times[-1] - 60
+
+
+def test_fast_clocks_cannot_close_a_bin_that_has_not_ended():
+    clock = Clock()
+    send(clock, "p0", NOW + 1800, NOW)
+    assert watermark(clock, NOW) == NOW - 60
+
+
+def test_a_backfill_neither_holds_nor_rewinds_a_live_feed_and_is_announced_once_settled():
+    clock = Clock()
+    send(clock, "p0", NOW + 100, NOW + 100)
+    watermark(clock, NOW + 100)
+    assert clock.announce(NOW + 100, idle_s=10) == NOW
+    send(clock, "p1", PAST, NOW + 105)
+    send(clock, "p0", NOW + 106, NOW + 106)
+    assert watermark(clock, NOW + 106) == NOW + 46
+    assert clock.announce(NOW + 106, idle_s=10) is None
+    assert clock.announce(NOW + 120, idle_s=10) == NOW
+    assert clock.announce(NOW + 140, idle_s=10) is None
+
+
+def test_before_any_record_the_wall_clock_is_announced():
+    assert Clock().announce(NOW + 5, idle_s=10) == NOW
