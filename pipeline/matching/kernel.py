@@ -19,6 +19,17 @@ from pipeline.matching.tracking import hold, is_due, release
 
 LINK_COLUMNS = 4  # vehicle, segment, time, travel_time_s
 POSITION_COLUMNS = 4  # fix, segment, fraction, number of segments passed
+_COMPILED_MODULES = (
+    "beam",
+    "candidates",
+    "model",
+    "positions",
+    "roads",
+    "search",
+    "timing",
+    "track",
+    "tracking",
+)
 
 
 class Fleet(NamedTuple):
@@ -135,7 +146,7 @@ def _array(values: list[float]) -> Floats:
 
 def _compile() -> Callable[..., tuple[Any, ...]]:
     # numba's cache watches one file, but it also keys on what a function closes over.
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = [Path(__file__).with_name(f"{module}.py") for module in _COMPILED_MODULES]
     checksum = zlib.crc32(b"".join(source.read_bytes() for source in sources))
 
     @njit(cache=True, nogil=True, error_model="numpy")

@@ -5,7 +5,15 @@ from numba.extending import register_jitable
 
 from pipeline.matching.beam import finish, stand, step
 from pipeline.matching.candidates import find_candidates
-from pipeline.matching.model import MAX_GAP_S, PARKED_M, PARKED_S, PAUSE_S, REORDER_S, STANDING_M, Model
+from pipeline.matching.model import (
+    MAX_GAP_S,
+    PARKED_M,
+    PARKED_S,
+    PAUSE_S,
+    REORDER_S,
+    STANDING_M,
+    Model,
+)
 from pipeline.matching.roads import Records, Roads
 from pipeline.matching.track import DOUBTFUL, DRIVEN, JUMPED, MAX_HELD, PASSED, Record, distance_m
 
