@@ -21,17 +21,17 @@ class Model(NamedTuple):
     gps_error_m: float = 7.0
     gps_error_tail: float = 4.0  # degrees of freedom of Student's t
     # Fixes this far apart have errors of their own. Nearer ones share theirs, and count for less.
-    independent_m: float = 20.0
+    independent_m: float = 35.0
     # A route costs 1 for each (detour_m + detour_mps * seconds) by which it passes the straight line.
-    detour_m: float = 18.0
-    detour_mps: float = 0.7
+    detour_m: float = 10.0
+    detour_mps: float = 1.0
     slow_road_power: float = 0.2
-    right_angle: float = 0.7
-    u_turn: float = 6.0
+    right_angle: float = 1.0
+    u_turn: float = 4.5
     turning_round: float = 11.0  # in mid-segment
     banned_turn: float = 5.0
-    speeding: float = 4.0  # at 2.5 times the speed limit, rising from nothing at 1.5 times
-    wild_fix: float = 10.0
+    speeding: float = 2.0  # at 2.5 times the speed limit, rising from nothing at 1.5 times
+    wild_fix: float = 14.0
     spike_relief: float = 0.5  # the share of a fix's own detour that makes it cheaper to call wild
     jump: float = 25.0  # starting afresh, with no route from the last fix
     beam: float = 18.0  # a hypothesis this much worse than the best is dropped

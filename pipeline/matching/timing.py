@@ -10,9 +10,12 @@ from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S, PAUSE_S
 from pipeline.matching.roads import Records
 from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record
 
-# A route that starts or ends within GPS error of a node has covered that segment.
-_END_M = 20.0
-_END_SHARE = 0.4
+# A route's first or last segment is timed if more than this share of it was driven.
+_MIN_SHARE = 0.5
+# The rest of it is taken at the same pace, up to this many times free-flow time, so that a wait at
+# a light is not counted twice.
+_MAX_ASSUMED_DELAY = 2.0
+_GPS_ERROR_M = 20.0
 
 
 @register_jitable
@@ -30,7 +33,7 @@ def time_route(segments: Records, track: Record, last: int) -> None:
             continue
         if end_mark.kind == JUMPED:
             end_route(segments, track, start_mark)
-            _start_route(segments[end_mark.segment], track, end_mark)
+            _start_timing(segments[end_mark.segment], track, end_mark)
         else:
             track.counts.matched += start_mark.fixes
             _time_stretch(segments, track, count, end)
@@ -42,17 +45,18 @@ def end_route(segments: Records, track: Record, mark: Record) -> None:
     if mark.kind == JUMPED:  # a lone fix, joined to nothing
         return
     track.counts.matched += mark.fixes
-    road = segments[mark.segment]
-    left_m = road.length_m - mark.offset_m
-    if left_m <= min(_END_M, _END_SHARE * road.length_m):
-        track.entered_share -= left_m / max(road.length_m, 1e-6)
-        _leave(track, road, np.int64(mark.segment), mark.time)
+    _stop_timing(segments[mark.segment], track, mark)
 
 
 @register_jitable
-def _start_route(road: Record, track: Record, mark: Record) -> None:
-    whole = mark.offset_m <= min(_END_M, _END_SHARE * road.length_m)
-    track.entered_time = mark.time + mark.wait_s if whole else np.nan
+def _stop_timing(road: Record, track: Record, mark: Record) -> None:
+    track.entered_share -= 1 - mark.offset_m / max(road.length_m, 1e-6)
+    _leave(track, road, np.int64(mark.segment), mark.time)
+
+
+@register_jitable
+def _start_timing(road: Record, track: Record, mark: Record) -> None:
+    track.entered_time = mark.time + mark.wait_s
     track.entered_share = 1 - mark.offset_m / max(road.length_m, 1e-6)
 
 
@@ -70,12 +74,13 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
         route_m += road.length_m
 
     wait_s, crept = np.float64(first.wait_s), min(first.crept_m / max(route_m, 1e-6), 1.0)
-    if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _END_M:
+    if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _GPS_ERROR_M:
         wait_s = crept = 0.0  # the receiver froze while the vehicle drove on
     moving_s = last.time - first.time - wait_s
     slack_s = PAUSE_S if last.kind == DOUBTFUL else PARKED_S
     if last.kind == TURNED or moving_s > 2 * free_flow_s + slack_s:
-        track.entered_time = np.nan
+        _stop_timing(first_road, track, first)
+        _start_timing(last_road, track, last)
         return
     reached_s = -behind_s
     for at in range(start, end + 1, -1):
@@ -96,9 +101,11 @@ def _free_flow_s(road: Record, length_m: float) -> float:
 
 @register_jitable
 def _leave(track: Record, road: Record, segment: int, time: float) -> None:
-    if road.free_flow_s > 0 and time > track.entered_time:
+    driven_s, share = time - track.entered_time, min(track.entered_share, 1.0)
+    if road.free_flow_s > 0 and driven_s > 0 and share > _MIN_SHARE:
         link = track.links[track.link_count]
         track.link_count += 1
         link.segment, link.time = segment, track.entered_time
-        link.travel_time_s = (time - track.entered_time) / track.entered_share
+        whole_s = min(driven_s / share, _MAX_ASSUMED_DELAY * road.free_flow_s)
+        link.travel_time_s = driven_s + (1 - share) * whole_s
     track.entered_time, track.entered_share = time, 1.0

@@ -57,7 +57,7 @@ TRACK = np.dtype(
         ("stepped", FIX),  # the newest fix that moved the beam
         ("latest", FIX),  # the newest fix near a road
         ("rest", FIX),  # the first fix of those within PARKED_M of it
-        ("entered_time", "f8"),  # when the root's segment was entered; NaN if it cannot be timed
+        ("entered_time", "f8"),  # when the timing of the root's segment began
         ("entered_share", "f8"),  # how much of that segment lay ahead then
         ("told", FIX),  # the fix behind the last position that the router was given
         ("told_fraction", "f8"),
