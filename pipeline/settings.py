@@ -82,6 +82,14 @@ class Settings(BaseSettings):
     metrics_port: int | None = Field(
         None, ge=1, le=65535, description="A worker serves `/metrics` and `/ready` here."
     )
+    encoding: str | None = Field(None, description="The code page of files, such as `cp1251`.")
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="`dmy` or `mdy`, for files whose dates read like 01/02/2024."
+    )
+    decimal_mark: Literal["point", "comma"] | None = Field(
+        None, description="`point` or `comma`, for files whose numbers read like 1,234."
+    )
+
     log_format: Literal["text", "json"] = Field("text", description="`text` or `json`.")
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = Field(
         "INFO", description="`DEBUG`, `INFO`, `WARNING` or `ERROR`."

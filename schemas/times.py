@@ -4,6 +4,7 @@ from datetime import UTC, datetime, tzinfo
 
 # As seconds this is the year 5138, as milliseconds 1973: no real feed is ambiguous.
 MILLISECONDS_FROM = 1e11
+LAST_TIME = 4_102_444_800  # the year 2100
 
 
 def to_seconds(time: float | datetime, timezone: tzinfo = UTC) -> float:

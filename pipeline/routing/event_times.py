@@ -4,15 +4,13 @@ from contextlib import suppress
 from datetime import datetime, tzinfo
 
 from pipeline.errors import InputError
-from schemas.times import to_seconds
+from schemas.times import LAST_TIME, to_seconds
 from solver import MAX_BUDGET_S
-
-_LAST_TIME = 4_102_444_800  # the year 2100
 
 
 def checked_seconds(given: float | datetime, field: str, timezone: tzinfo) -> float:
     with suppress(OverflowError, ValueError):
-        if 0 <= (seconds := to_seconds(given, timezone)) < _LAST_TIME:
+        if 0 <= (seconds := to_seconds(given, timezone)) < LAST_TIME:
             return seconds
     raise InputError(f"{field} {given} is not between 1970 and 2100")
 

@@ -1,0 +1,50 @@
+"""What went wrong in one file: skipped rows by reason, and what had to be assumed."""
+
+from collections import Counter
+
+import numpy as np
+
+from pipeline.arrays import Ints
+from pipeline.errors import InputError
+from pipeline.progress import note
+
+
+class Report:
+    def __init__(self, name: str, *, strict: bool = False, unit: str = "line") -> None:
+        self.name, self.unit = name, unit
+        self.skipped: Counter[str] = Counter()
+        self._strict = strict
+        self._first: dict[str, str] = {}
+        self._assumed: set[str] = set()
+
+    def error(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.name}, {self.unit} {line}: {cause}")
+
+    def skip(self, reason: str, lines: Ints | list[int], value: object = None) -> None:
+        """`value` is the first line's."""
+        if len(lines):
+            self.skipped[reason] += len(lines)
+            shown = "" if value is None else f", {str(value)[:60]!r}"
+            self._first.setdefault(reason, f"{self.unit} {np.min(lines)}{shown}")
+
+    def refuse(self, reason: str, lines: Ints | list[int], value: object = None) -> None:
+        """Skip rows that are wrong, or stop at them if the table is strict."""
+        if self._strict and len(lines):
+            shown = "" if value is None else f" ({str(value)[:60]!r})"
+            raise self.error(int(lines[0]), reason + shown)
+        self.skip(reason, lines, value)
+
+    def assume(self, what: str) -> None:
+        if what not in self._assumed:
+            self._assumed.add(what)
+            note(f"{self.name}: {what}")
+
+    def close(self, rows_kept: int) -> None:
+        causes = [
+            f"{count:,} row{'s' * (count > 1)}: {reason} (first at {self._first[reason]})"
+            for reason, count in self.skipped.most_common()
+        ]
+        if causes and not rows_kept:
+            raise InputError(f"{self.name} has no usable row. Skipped {'; '.join(causes)}")
+        for cause in causes:
+            note(f"{self.name}: skipped {cause}")

@@ -1,0 +1,78 @@
+"""The tables that duetime reads, and their columns."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Kind(Enum):
+    TEXT = auto()
+    NUMBER = auto()
+    DEGREES = auto()  # a number that is never in the thousands
+    TIME = auto()
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    required: dict[str, Kind]
+    optional: dict[str, Kind]
+    # A bad row among observations is skipped. One in a map or a plan would change the answer.
+    strict: bool = False
+
+    @property
+    def columns(self) -> dict[str, Kind]:
+        return self.required | self.optional
+
+
+TEXT, NUMBER, DEGREES, TIME = Kind
+
+NETWORK = Table(
+    "network",
+    dict.fromkeys(["segment_id", "from_node", "to_node"], TEXT)
+    | dict.fromkeys(["from_lat", "from_lon", "to_lat", "to_lon"], DEGREES),
+    dict.fromkeys(["length_m", "speed_kph", "mean_s", "std_s"], NUMBER)
+    | dict.fromkeys(["name", "geometry", "road_class", "no_turn_onto"], TEXT),
+    strict=True,
+)
+LINK_TIMES = Table(
+    "link-times",
+    {"segment_id": TEXT, "time": TIME, "travel_time_s": NUMBER},
+    {"count": NUMBER, "std_s": NUMBER, "vehicle_id": TEXT},
+)
+GPS_FIXES = Table(
+    "gps-fixes", {"vehicle_id": TEXT, "time": TIME, "lat": DEGREES, "lon": DEGREES}, {}
+)
+SENSOR_READINGS = Table(
+    "sensor-readings",
+    {"time": TIME, "speed_kph": NUMBER},
+    {"sensor_id": TEXT, "segment_id": TEXT, "count": NUMBER}
+    | dict.fromkeys(["lat", "lon", "bearing"], DEGREES),
+)
+TRIPS = Table(
+    "trips",
+    {"trip_id": TEXT, "origin": TEXT, "destination": TEXT, "budget_s": NUMBER},
+    {"depart": TIME},
+    strict=True,
+)
+FORECAST = Table(
+    "forecast",
+    {"segment_id": TEXT, "time": TIME, "mean_s": NUMBER, "std_s": NUMBER},
+    {},
+    strict=True,
+)
+
+GMNS_NODES = Table(
+    "GMNS node", {"node_id": TEXT, "x_coord": DEGREES, "y_coord": DEGREES}, {}, strict=True
+)
+GMNS_LINKS = Table(
+    "GMNS link",
+    dict.fromkeys(["link_id", "from_node_id", "to_node_id"], TEXT),
+    dict.fromkeys(["length", "free_speed"], NUMBER)
+    | dict.fromkeys(["name", "directed", "facility_type", "allowed_uses"], TEXT)
+    | dict.fromkeys(["geometry", "geometry_id"], TEXT),
+    strict=True,
+)
+GMNS_GEOMETRY = Table("GMNS geometry", {"geometry_id": TEXT, "geometry": TEXT}, {}, strict=True)
+GMNS_CONFIG = Table("GMNS config", {}, {"long_length": TEXT, "speed": TEXT})
+
+ALL = (NETWORK, LINK_TIMES, GPS_FIXES, SENSOR_READINGS, TRIPS, FORECAST, GMNS_NODES, GMNS_LINKS)

@@ -1,0 +1,56 @@
+"""Writes CSV whose text stays text in a spreadsheet, and that is never left half written."""
+
+import csv
+import gzip
+import lzma
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import IO, Any
+
+from pipeline.errors import InputError
+from pipeline.files.texts import keep_as_text
+
+_COMPRESSORS: dict[str, Any] = {".gz": gzip.open, ".xz": lzma.open}
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """`-` is standard output; .gz and .xz are compressed. None is an empty cell."""
+    as_text = lru_cache(1 << 16)(keep_as_text)
+    with _output(path) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(header)
+        writer.writerows(
+            [as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows
+        )
+
+
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
+@contextmanager
+def _output(path: Path) -> Iterator[IO[str]]:
+    if path == Path("-"):
+        yield sys.stdout
+        return
+    make_folder(path.parent)
+    # A device or a link is written through; a plain file is replaced only once it is whole.
+    in_place = path.is_symlink() or (path.exists() and not path.is_file())
+    draft = path if in_place else path.with_name(f".{path.name}.part")
+    open_file = _COMPRESSORS.get(path.suffix.lower(), open)
+    try:
+        with open_file(draft, "wt", encoding="utf-8", newline="") as file:
+            yield file
+        if not in_place:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if not in_place:
+            draft.unlink(missing_ok=True)

@@ -1,0 +1,107 @@
+"""A street graph as OSMnx saves it."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.files.source import Source
+from pipeline.network.build import build_network
+from pipeline.network.model import Network
+from pipeline.network.speeds import parse_maxspeed_kph, road_class_of
+from pipeline.network.table import shapes_from_wkt
+
+_Data = dict[str, str]
+# OSMnx writes a Python list where it has merged ways with different values.
+_FIRST_OF_LIST = re.compile(r"""\[(['"])(.*?)\1[,\]]""")
+
+
+def read_graphml(source: Source) -> Network:
+    """A segment's id is source:target:key."""
+    names: dict[str | None, str] = {}
+    places: dict[str, tuple[float, float]] = {}
+    edges: list[_Data] = []
+    for element in source.xml_elements("key", "node", "edge", "graph"):
+        data = {names.get(one.get("key"), ""): (one.text or "").strip() for one in element}
+        if element.tag == "key":
+            names[element.get("id")] = element.get("attr.name", "")
+        elif element.tag == "node":
+            places[element.get("id", "")] = _place(element.get("id", ""), data)
+        elif element.tag == "edge":
+            edges.append(data | element.attrib)
+        elif element.get("edgedefault") == "undirected":
+            edges = list(_both_ways(edges))
+    starts, ends = ([edge.get(end, "") for edge in edges] for end in ("source", "target"))
+    if unknown := {*starts, *ends} - places.keys():
+        raise InputError(f"an edge names node {min(unknown)!r}, which is not in the file")
+    from_lat, from_lon = np.reshape([places[node] for node in starts], (-1, 2)).T
+    to_lat, to_lon = np.reshape([places[node] for node in ends], (-1, 2)).T
+    ids = _segment_ids(edges)
+    geometry = [edge.get("geometry") for edge in edges]
+    return build_network(
+        segment_ids=ids,
+        from_node=starts,
+        to_node=ends,
+        from_lat=from_lat,
+        from_lon=from_lon,
+        to_lat=to_lat,
+        to_lon=to_lon,
+        length_m=[_number(edge.get("length")) for edge in edges],
+        speed_kph=[
+            parse_maxspeed_kph(edge.get("speed_kph") or edge.get("maxspeed", "")) for edge in edges
+        ],
+        road_class=[road_class_of(_first(edge.get("highway", ""))) for edge in edges],
+        names=[_first(edge.get("name") or edge.get("ref", "")) for edge in edges],
+        shapes=shapes_from_wkt(geometry, ids, from_lat, from_lon, to_lat, to_lon),
+    )
+
+
+def _place(node_id: str, data: _Data) -> tuple[float, float]:
+    try:
+        lat, lon = float(data["y"]), float(data["x"])
+    except (KeyError, ValueError):
+        raise InputError(f"node {node_id!r} needs numbers for x and y") from None
+    if abs(lat) > 90 or abs(lon) > 180:
+        raise InputError(
+            "the graph is projected: save it in degrees, with project_graph(to_latlong=True)"
+        )
+    return lat, lon
+
+
+def _both_ways(edges: list[_Data]) -> Iterator[_Data]:
+    """In an undirected graph, OSMnx keeps a one-way street's direction in `from` and `to`."""
+    for edge in edges:
+        start, end = (
+            edge.get("from", edge.get("source", "")),
+            edge.get("to", edge.get("target", "")),
+        )
+        yield edge | {"source": start, "target": end}
+        if edge.get("oneway", "").lower() != "true" and start != end:
+            yield edge | {"source": end, "target": start}
+
+
+def _segment_ids(edges: list[_Data]) -> list[str]:
+    seen: Counter[str] = Counter()
+    ids = []
+    for edge in edges:
+        name = f"{edge['source']}:{edge['target']}:{edge.get('id', 0)}"
+        seen[name] += 1
+        ids.append(name if seen[name] == 1 else f"{name}#{seen[name]}")
+    return ids
+
+
+def _number(text: str | None) -> float:
+    try:
+        value = float(text or "nan")
+    except ValueError:
+        value = -1
+    if value < 0 or math.isinf(value):
+        raise InputError(f"an edge's length is {text!r}: it must be a number of metres")
+    return value
+
+
+def _first(text: str) -> str:
+    return listed[2] if (listed := _FIRST_OF_LIST.match(text)) else text

@@ -1,0 +1,139 @@
+"""A network as one table with a row for each segment: read, and written."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import shapely
+
+from pipeline.arrays import Bools, Floats
+from pipeline.errors import InputError
+from pipeline.files.reader import floats
+from pipeline.files.tables import NETWORK
+from pipeline.files.writer import write_table
+from pipeline.network.build import Shapes, build_network
+from pipeline.network.geodesy import distance_m
+from pipeline.network.model import Network, RoadClass
+from pipeline.network.speeds import MAX_SPEED_KPH, road_class_of
+
+_MAX_ASTRAY_M = 5000.0
+_MAX_MEAN_S = 86_400.0
+
+
+def network_from_table(rows: pa.Table) -> Network:
+    for name, most in (
+        ("length_m", 1e7),
+        ("speed_kph", MAX_SPEED_KPH),
+        ("mean_s", _MAX_MEAN_S),
+        ("std_s", _MAX_MEAN_S),
+    ):
+        values = floats(rows, name)
+        _refuse(rows, (values < 0) | (values > most), f"{name} must be from 0 to {most:,.0f}")
+    ends = [floats(rows, name) for name in ("from_lat", "from_lon", "to_lat", "to_lon")]
+    segment_ids = rows["segment_id"].to_pylist()
+    return build_network(
+        segment_ids=segment_ids,
+        from_node=rows["from_node"].to_pylist(),
+        to_node=rows["to_node"].to_pylist(),
+        from_lat=ends[0],
+        from_lon=ends[1],
+        to_lat=ends[2],
+        to_lon=ends[3],
+        length_m=floats(rows, "length_m"),
+        speed_kph=floats(rows, "speed_kph"),
+        road_class=[road_class_of(one or "") for one in rows["road_class"].to_pylist()],
+        names=[name or "" for name in rows["name"].to_pylist()],
+        mean_s=floats(rows, "mean_s"),
+        std_s=floats(rows, "std_s"),
+        shapes=shapes_from_wkt(rows["geometry"].to_pylist(), segment_ids, *ends),
+        banned_turns=_banned_turns(rows, segment_ids),
+    )
+
+
+def shapes_from_wkt(
+    wkt: Sequence[str | None],
+    segment_ids: Sequence[str],
+    from_lat: Floats,
+    from_lon: Floats,
+    to_lat: Floats,
+    to_lon: Floats,
+) -> Shapes | None:
+    """Each line, turned to run from its first node. A segment without one is straight."""
+    if not any(wkt):
+        return None
+    texts = np.array([text and text.rpartition(";")[2] for text in wkt], object)  # after SRID=4326;
+    lines = shapely.from_wkt(texts, on_invalid="ignore")
+    if (unread := texts.astype(bool) & ~np.isin(shapely.get_type_id(lines), (0, 1, 5))).any():
+        raise InputError(
+            f"segment {segment_ids[unread.argmax()]!r}: geometry is not a WKT LINESTRING"
+        )
+    straight = shapely.get_num_coordinates(lines) < 2
+    ends = np.column_stack([from_lon, from_lat, to_lon, to_lat]).reshape(-1, 2, 2)
+    lines[straight] = shapely.linestrings(ends[straight])
+    points, owner = shapely.get_coordinates(lines, return_index=True)
+    start = np.searchsorted(owner, np.arange(len(lines) + 1))
+    (first_lon, first_lat), (last_lon, last_lat) = points[start[:-1]].T, points[start[1:] - 1].T
+    along_m = distance_m(first_lat, first_lon, from_lat, from_lon) + distance_m(
+        last_lat, last_lon, to_lat, to_lon
+    )
+    against_m = distance_m(first_lat, first_lon, to_lat, to_lon) + distance_m(
+        last_lat, last_lon, from_lat, from_lon
+    )
+    if (astray := ~(np.minimum(along_m, against_m) <= _MAX_ASTRAY_M)).any():
+        raise InputError(
+            f"segment {segment_ids[astray.argmax()]!r}: its geometry is far from its nodes; "
+            "WKT must hold degrees, longitude first"
+        )
+    index = np.arange(len(points))
+    mirrored = start[owner] + start[owner + 1] - 1 - index
+    lon, lat = points[np.where((against_m < along_m)[owner], mirrored, index)].T
+    return Shapes(start, lat.copy(), lon.copy())
+
+
+def export_network(network: Network, path: Path) -> None:
+    """Reading the file gives the same network again."""
+    ids, nodes = network.segment_ids, network.node_ids
+    owners = np.repeat(np.arange(network.segment_count), np.diff(network.shape_start))
+    lines = shapely.linestrings(network.shape_lon, network.shape_lat, indices=owners)
+    banned: dict[int, list[str]] = {}
+    for before, after in network.banned_turns.tolist():
+        banned.setdefault(before, []).append(ids[after])
+    columns = {
+        "segment_id": ids,
+        "from_node": [nodes[node] for node in network.from_node],
+        "to_node": [nodes[node] for node in network.to_node],
+        "from_lat": network.node_lat[network.from_node].tolist(),
+        "from_lon": network.node_lon[network.from_node].tolist(),
+        "to_lat": network.node_lat[network.to_node].tolist(),
+        "to_lon": network.node_lon[network.to_node].tolist(),
+        **{
+            name: [None if np.isnan(value) else value for value in getattr(network, name).tolist()]
+            for name in ("length_m", "speed_kph", "mean_s", "std_s")
+        },
+        "name": network.names,
+        "geometry": shapely.to_wkt(lines, rounding_precision=-1).tolist(),
+        "road_class": [RoadClass(one).name.lower() if one else None for one in network.road_class],
+        "no_turn_onto": [json.dumps(banned[i]) if i in banned else None for i in range(len(ids))],
+    }
+    header = list(NETWORK.columns)
+    write_table(path, header, zip(*(columns[name] for name in header), strict=True))
+
+
+def _banned_turns(rows: pa.Table, segment_ids: list[str]) -> list[tuple[int, int]]:
+    index = {segment_id: number for number, segment_id in enumerate(segment_ids)}
+    turns = []
+    for before, cell in enumerate(rows["no_turn_onto"].to_pylist()):
+        try:
+            onto = [] if not cell else json.loads(cell) if cell.startswith("[") else [cell]
+            turns += [(before, index[str(segment_id)]) for segment_id in onto]
+        except (ValueError, KeyError):
+            cause = "no_turn_onto must be the id of a segment, or a JSON array of such ids"
+            _refuse(rows, np.arange(len(rows)) == before, cause)
+    return turns
+
+
+def _refuse(rows: pa.Table, wrong: Bools, cause: str) -> None:
+    if wrong.any():
+        raise InputError(f"line {rows['line'][int(wrong.argmax())]}: {cause}")
