@@ -12,8 +12,10 @@ REQUEST_BURST = 300.0
 MAX_CONNECTIONS = 500
 REQUEST_THREADS = 16  # and so connections to PostgreSQL
 
-SOLVER_THREADS = 2
-MAX_ROUTE_QUERIES = 16  # being solved or waiting
+ROUTE_THREADS = 2
+SEARCH_THREADS = 1  # for curves and leave-by times
+MAX_ROUTE_QUERIES = 16  # being solved or waiting, of each of those two kinds
+MAX_PROBABILITIES = 5  # in one leave-by query
 
 MAX_SUBSCRIBERS = 100
 DECISION_BUFFER_BYTES = 8_000_000  # shared by all subscribers

@@ -29,8 +29,17 @@ def described(
     }
 
 
-def as_json(value: Any, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(value), status, media_type="application/json")
+def described_as_probe(*, returns: Any) -> dict[str, Any]:
+    """The options of a route that needs no token, and answers in one shape even when it fails."""
+    return {
+        "response_class": Response,
+        "responses": {"200": _content(returns), "503": _content(returns)},
+        "openapi_extra": {"security": []},
+    }
+
+
+def as_json(value: Any, status: int = 200, media_type: str = "application/json") -> Response:
+    return Response(msgspec.json.encode(value), status, media_type=media_type)
 
 
 def complete_description(app: FastAPI, *, has_token: bool) -> None:

@@ -18,7 +18,9 @@ from pipeline.web.limits import MAX_CAUSES
 class Cause(msgspec.Struct):
     field: Annotated[
         str | None,
-        msgspec.Meta(description="Such as `origin.lat` or `[3].time`; null if no field is at fault."),
+        msgspec.Meta(
+            description="Such as `origin.lat` or `[3].time`; null if no field is at fault."
+        ),
     ]
     cause: str
 

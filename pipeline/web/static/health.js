@@ -1,0 +1,98 @@
+// Follows the server's status: sets the clock, fills the health strip, and says what is wrong.
+
+import { get, repeat } from "./api.js";
+import { byId, html, setText } from "./dom.js";
+import { age, count } from "./format.js";
+
+const RATE_SAMPLES = 5;
+const total = (byTopic) => Object.values(byTopic ?? {}).reduce((sum, one) => sum + one, 0);
+
+export class Health extends EventTarget {
+  status = null;
+  #clock;
+  #troubles = new Map(); // an Error or a sentence, by what it concerns
+  #rates = [];
+
+  constructor(clock) {
+    super();
+    this.#clock = clock;
+    repeat(() => this.#read(), 1000, (error) => this.#fail(error));
+    setInterval(() => this.status && this.#showClock(), 250);
+  }
+
+  /** Resolves once the server has a network. */
+  async ready() {
+    while (!this.status?.network_version) {
+      await new Promise((resume) => this.addEventListener("status", resume, { once: true }));
+    }
+  }
+
+  /** Shows an Error or a sentence over the map, until null is reported for the same subject. */
+  report(subject, trouble) {
+    if (trouble) this.#troubles.set(subject, trouble);
+    else this.#troubles.delete(subject);
+    const [kind, text] = this.#notice();
+    Object.assign(byId("notice"), { className: kind, hidden: !text });
+    setText(byId("notice"), text);
+  }
+
+  async #read() {
+    this.status = await get("status");
+    this.#clock.update(this.status);
+    byId("simulated").hidden = !this.status.simulated;
+    this.#showStrip(this.status.pipeline);
+    this.report("status", null);
+    this.dispatchEvent(new Event("status"));
+  }
+
+  #fail(error) {
+    byId("health").replaceChildren(html("span", { class: "unwell" }, "✕ No status"));
+    this.report("status", error);
+  }
+
+  #notice() {
+    const trouble = this.#troubles.get("status") ?? [...this.#troubles.values()][0];
+    if (trouble instanceof Error) {
+      const kept = this.status ? " The map shows what it last heard." : "";
+      return ["error", `${trouble.message}${kept} Trying again…`];
+    }
+    if (trouble) return ["", trouble];
+    const { network_version, simulated, pipeline } = this.status;
+    if (!network_version) return ["", "There is no network yet. Run: duetime network import FILE"];
+    if (!pipeline.forecast_time) {
+      if (simulated) return ["", "Simulating past traffic, for the first forecast to learn from…"];
+      const why = pipeline.event_time ? "No forecast yet" : "No traffic records have arrived yet";
+      return ["", `${why}, so travel times are assumed from the map.`];
+    }
+    if (this.#clock.silentS) {
+      const silent = age(this.#clock.silentS);
+      return ["stale", `The newest record is ${silent} old. The map shows that moment, not today.`];
+    }
+    if (pipeline.basis !== "forecast") {
+      return ["stale", "The forecast is out of date, so roads show their usual times for this hour."];
+    }
+    return ["", ""];
+  }
+
+  #showClock() {
+    const clock = this.#clock;
+    const fast = clock.rate > 1.5 ? `, ${Math.round(clock.rate / 5) * 5 || 2}× speed` : "";
+    setText(byId("clock"), clock.hhmm(clock.now()));
+    setText(byId("clock-note"), clock.silentS ? clock.date(clock.now()) : clock.timezone + fast);
+  }
+
+  #showStrip(pipeline) {
+    this.#rates = [...this.#rates.slice(1 - RATE_SAMPLES), total(pipeline.records_per_s)];
+    const figure = (name, value) => html("span", {}, `${name} `, html("b", {}, value));
+    const { problems, forecast_age_s } = pipeline;
+    byId("health").replaceChildren(
+      problems.length
+        ? html("span", { class: "unwell" }, `▲ ${problems.join("; ")}`)
+        : html("span", { class: "well" }, "● Running"),
+      figure("Records a second", count(total(this.#rates) / this.#rates.length)),
+      figure("Lag in messages", count(total(pipeline.lag))),
+      figure("Forecast age", forecast_age_s === null ? "none yet" : age(forecast_age_s)),
+      figure("Dead letters", count(pipeline.dead_letters)),
+    );
+  }
+}

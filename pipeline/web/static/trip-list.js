@@ -1,0 +1,68 @@
+// The list of trips under way, those at risk first.
+
+import { byId, html, say, setText } from "./dom.js";
+import { count, seconds } from "./format.js";
+import { showChance } from "./vehicles.js";
+
+export class TripList {
+  #app;
+  #list = byId("trip-list");
+  #rows = new Map();
+
+  constructor(app) {
+    this.#app = app;
+    setInterval(() => this.#show(), 400);
+  }
+
+  #show() {
+    const { fleet } = this.#app;
+    if (fleet.total === null) return;
+    const trips = fleet.atRiskFirst();
+    const total = fleet.isPartial ? fleet.total : trips.length;
+    setText(byId("trip-count"), count(total));
+    say(byId("trips-message"), this.#summary(trips.length, total));
+    for (const [id, row] of this.#rows) {
+      if (fleet.trips.has(id)) continue;
+      row.item.remove();
+      this.#rows.delete(id);
+    }
+    // Rows keep their places while someone is pointing at them or stepping through them.
+    const held = this.#list.matches(":hover, :focus-within");
+    trips.forEach((decision, place) => {
+      const { item } = this.#fill(decision);
+      const there = this.#list.children[place] ?? null;
+      if (!held && there !== item) this.#list.insertBefore(item, there);
+    });
+  }
+
+  #summary(shown, total) {
+    if (shown < total) return `The ${shown} trips most at risk, of ${count(total)}.`;
+    if (shown) return "Each trip's chance of arriving on time. Those at risk come first.";
+    return this.#app.simulated
+      ? "No trips are under way. Plan a route, and start it."
+      : "No trips are under way. They appear here once a start event is sent to trip-events.";
+  }
+
+  #fill(decision) {
+    const { network, clock } = this.#app;
+    const row = this.#rows.get(decision.trip_id) ?? this.#add(decision.trip_id);
+    if (row.shown === decision) return row;
+    row.shown = decision;
+    showChance(row.chance, decision);
+    setText(row.due, `due ${clock.hhmm(seconds(decision.time) + decision.remaining_s)}`);
+    setText(row.where, decision.reason ?? network.label(network.indexOf(decision.next_segment)));
+    return row;
+  }
+
+  #add(id) {
+    const chance = html("span", {});
+    const due = html("span", { class: "note" });
+    const where = html("span", { class: "note where" });
+    const button = html("button", {}, chance, html("b", {}, id), due, where);
+    button.onclick = () => this.#app.showTrip(id);
+    const row = { item: html("li", {}, button), chance, due, where };
+    this.#list.append(row.item);
+    this.#rows.set(id, row);
+    return row;
+  }
+}

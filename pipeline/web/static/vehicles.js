@@ -1,0 +1,65 @@
+// Moves a marker for each trip. Between junctions its place is a guess from the forecast.
+
+import { html, setText } from "./dom.js";
+import { percent, riskOf, seconds } from "./format.js";
+import { calm, marker } from "./map.js";
+import { between } from "./network.js";
+
+const FRAME_MS = calm ? 1000 : 40;
+// The share of the way to its estimated place that a marker goes each frame: it hides the jumps.
+const EASING = calm ? 1 : 0.2;
+
+export function showChance(element, { on_time_probability, status }) {
+  element.className = `chance ${riskOf(on_time_probability)}`;
+  setText(element, { late: "late", unreachable: "stuck" }[status] ?? percent(on_time_probability));
+}
+
+export class Vehicles {
+  chosen = null;
+  #app;
+  #vehicles = new Map();
+
+  constructor(app) {
+    this.#app = app;
+    let zooming = false;
+    app.map.on("zoomstart zoomend", ({ type }) => (zooming = type === "zoomstart"));
+    setInterval(() => zooming || document.hidden || this.#move(), FRAME_MS);
+  }
+
+  #move() {
+    const { trips } = this.#app.fleet;
+    for (const [id, vehicle] of this.#vehicles) {
+      if (trips.has(id)) continue;
+      vehicle.marker.remove();
+      this.#vehicles.delete(id);
+    }
+    for (const [id, trip] of trips) {
+      const place = this.#estimate(trip);
+      if (!place) continue;
+      const vehicle = this.#vehicles.get(id) ?? this.#add(id, place);
+      const next = between(vehicle.marker.getLatLng(), place, EASING);
+      if (!next.equals(vehicle.marker.getLatLng(), 1e-7)) vehicle.marker.setLatLng(next);
+      vehicle.marker.getElement().classList.toggle("chosen", id === this.chosen);
+      if (vehicle.shown !== trip.latest) showChance(vehicle.label, (vehicle.shown = trip.latest));
+    }
+  }
+
+  #add(id, place) {
+    const label = html("span", {});
+    const options = { size: [34, 18], className: "vehicle", title: id, zIndexOffset: 1000 };
+    const vehicle = { label, marker: marker(place, label, options).addTo(this.#app.map) };
+    vehicle.marker.on("click", () => this.#app.showTrip(id));
+    this.#vehicles.set(id, vehicle);
+    return vehicle;
+  }
+
+  #estimate({ latest, heardAt }) {
+    const { network, clock, traffic } = this.#app;
+    const segment = network.indexOf(latest.next_segment);
+    if (segment === undefined) return network.nodePlace(latest.node);
+    // A fast clock trails its vehicles, so the time since we heard is often the better guide.
+    const sinceHeardS = heardAt ? ((performance.now() - heardAt) / 1000) * clock.rate : 0;
+    const sinceS = clock.rate > 1.5 && heardAt ? sinceHeardS : clock.now() - seconds(latest.time);
+    return network.along(segment, Math.min(Math.max(sinceS / traffic.meanS(segment) || 0, 0), 1));
+  }
+}
