@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 MAX_ID_LENGTH = 200
+MAX_COUNT = 1e6
+MAX_STD_S = 86_400
 
 # PostgreSQL text cannot hold NUL.
 Text = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$")]
@@ -16,7 +18,8 @@ Time = Annotated[float | datetime, Meta(description="RFC 3339, or Unix seconds o
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 Count = Annotated[
-    float, Meta(ge=0, le=1e6, description="How many vehicles this averages; 0 is no observation.")
+    float,
+    Meta(ge=0, le=MAX_COUNT, description="How many vehicles this averages; 0 is no observation."),
 ]
 Status = Literal["en_route", "late", "arrived", "unreachable", "cancelled", "rejected"]
 
@@ -28,7 +31,7 @@ class LinkTime(Struct, omit_defaults=True, gc=False):
     time: Time
     travel_time_s: float
     count: Count | None = None
-    std_s: Annotated[float, Meta(ge=0, le=86_400)] | None = None
+    std_s: Annotated[float, Meta(ge=0, le=MAX_STD_S)] | None = None
     vehicle_id: BulkId | None = None
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,14 +15,17 @@ _CHANGES_EVERY_S = 900  # clocks change on a quarter of an hour
 def readings_of(clock_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     """The first and the second moment at which clocks show each time; NaN if they never do."""
     quarters, row = np.unique(clock_s // _CHANGES_EVERY_S, return_inverse=True)
-    shown = [datetime.fromtimestamp(one * _CHANGES_EVERY_S, UTC) for one in quarters.tolist()]
-    first, second = (
-        np.array([one.replace(tzinfo=zone, fold=fold).timestamp() for one in shown])[row]
-        + clock_s % _CHANGES_EVERY_S
-        for fold in (0, 1)
-    )
+    offsets = np.array([_offsets_s(quarter, zone) for quarter in quarters.tolist()])
+    first, second = clock_s - offsets[row].T
     skipped = first > second
     return np.where(skipped, np.nan, first), np.where(skipped, np.nan, second)
+
+
+@lru_cache(1 << 16)
+def _offsets_s(quarter: float, zone: tzinfo) -> tuple[float, ...]:
+    clock_s = quarter * _CHANGES_EVERY_S
+    shown = datetime.fromtimestamp(clock_s, UTC)
+    return tuple(clock_s - shown.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
 
 
 def settle(

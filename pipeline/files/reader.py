@@ -9,8 +9,9 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.arrays import Bools, Floats, Ints
+from pipeline.files.chunk import Chunk
 from pipeline.files.dates import DateReader
-from pipeline.files.formats import Chunk, read_chunks
+from pipeline.files.formats import read_chunks
 from pipeline.files.local_time import readings_of, settle
 from pipeline.files.numbers import NumberReader
 from pipeline.files.options import ReadOptions

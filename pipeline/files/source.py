@@ -8,9 +8,9 @@ import lzma
 import re
 import sys
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from itertools import chain
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -47,8 +47,25 @@ class Source:
                 break
         self.head: bytes = self.stream.peek(4096)[:4096]
         self.encoding = _marked_encoding(self.head) or encoding or "utf-8"
-        self.lines_read = 0
-        self.lines: Iterator[str] = chain.from_iterable(self._blocks())
+        self.waiting: deque[str] = deque()  # lines that have been read, and not yet taken
+        self._lines_read = 0
+        self._unread = self._blocks()
+
+    def has_more(self) -> bool:
+        """Reads on, if no line is waiting."""
+        while not self.waiting and (text := next(self._unread, None)) is not None:
+            self.waiting.extend(io.StringIO(text, newline="\n"))
+            self._lines_read += len(self.waiting)
+        return bool(self.waiting)
+
+    def lines(self) -> Iterator[str]:
+        while self.waiting or self.has_more():
+            yield self.waiting.popleft()
+
+    @property
+    def line(self) -> int:
+        """The number of the line that was taken last."""
+        return self._lines_read - len(self.waiting)
 
     @property
     def opening(self) -> str:
@@ -69,7 +86,7 @@ class Source:
         except (ElementTree.ParseError, LookupError, ValueError) as error:
             raise InputError(f"{self.name} is not sound UTF-8 or UTF-16 XML: {error}") from None
 
-    def _blocks(self) -> Iterator[list[str]]:
+    def _blocks(self) -> Iterator[str]:
         """A pipe gives what it has, so that a slow sender's rows are not kept waiting."""
         read = self.stream.read1 if self._live else self.stream.read
         errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
@@ -79,14 +96,9 @@ class Source:
         while block := read(_BLOCK_BYTES):
             text, newline, unfinished = (unfinished + newlines.decode(block)).rpartition("\n")
             if len(unfinished) > _MAX_LINE:
-                raise InputError(f"{self.name}, line {self.lines_read + 1}: it never ends")
-            yield self._counted(text + newline)
-        yield self._counted(unfinished + newlines.decode(b"", final=True))
-
-    def _counted(self, text: str) -> list[str]:
-        lines = io.StringIO(text, newline="\n").readlines()
-        self.lines_read += len(lines)
-        return lines
+                raise InputError(f"{self.name}, line {self.line + 1}: it never ends")
+            yield text + newline
+        yield unfinished + newlines.decode(b"", final=True)
 
 
 @contextmanager

@@ -11,6 +11,10 @@ from pipeline.arrays import Bools, Floats, Ints, Texts
 MAX_TRAVEL_TIME_S = 6 * 3600.0
 
 
+def is_possible(travel_time_s: Floats) -> Bools:
+    return (travel_time_s > 0) & (travel_time_s <= MAX_TRAVEL_TIME_S)
+
+
 @dataclass(frozen=True, eq=False)
 class LinkTimes:
     """Valid observations only: known segments, positive times and counts."""

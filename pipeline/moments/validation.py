@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.arrays import Bools, Floats, Ints, Texts
-from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes
+from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes, is_possible
 from pipeline.network.model import Network
 from schemas.messages import MAX_ID_LENGTH, LinkTime
 from schemas.times import MILLISECONDS_FROM, to_seconds
@@ -87,7 +87,7 @@ def check_link_times(
     observed = link_times.count > 0
     seconds = link_times.travel_time_s
     checks.refuse(
-        observed & ~((seconds > 0) & (seconds <= MAX_TRAVEL_TIME_S)),
+        observed & ~is_possible(seconds),
         lambda i: (
             f"travel_time_s is {seconds[i]:g}: it must be above 0, up to {MAX_TRAVEL_TIME_S:g}"
         ),

@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.errors import InputError
-from pipeline.files.formats import Chunk, cell_text
+from pipeline.files.chunk import Chunk, hashes_of
+from pipeline.files.formats import cell_text
 from pipeline.files.headings import match_headings
 from pipeline.files.options import ReadOptions
 from pipeline.files.reader import parse_chunks, schema_of
@@ -46,7 +47,7 @@ def read_geojson(source: Source, options: ReadOptions) -> pa.Table:
             numbers.append(number)
             rows.append(row)
     cells = {column: [row.get(column) for row in rows] for column in NETWORK.columns}
-    hashes = np.array([hash(tuple(row.items())) for row in rows], np.int64)
+    hashes = hashes_of(tuple(row.items()) for row in rows)
     chunks = [Chunk(dict(cells), np.array(numbers), hashes)] if rows else []
     batches = list(parse_chunks(iter(chunks), NETWORK, options, report))
     return pa.Table.from_batches(batches, schema_of(NETWORK))
@@ -54,7 +55,7 @@ def read_geojson(source: Source, options: ReadOptions) -> pa.Table:
 
 def _features(source: Source) -> list[Any]:
     """Of a FeatureCollection, or of one feature a line."""
-    text, decoder, features, at = "".join(source.lines), json.JSONDecoder(), [], 0
+    text, decoder, features, at = "".join(source.lines()), json.JSONDecoder(), [], 0
     try:
         while start := _NEXT_VALUE.search(text, at):
             value, at = decoder.raw_decode(text, start.start())

@@ -180,7 +180,7 @@ def _why_skipped(restriction: _Restriction, kind: str) -> str | None:
     if osm_tags.is_part_time(restriction.tags):
         return "they hold only at some times"
     if not kind:
-        return "they do not bind cars"
+        return "they name no turn that binds cars"
     if not kind.startswith(("no_", "only_")) or kind.endswith("_on_red"):
         return f"their kind is {kind[:40]!r}"
     if restriction.ids("via", "w"):

@@ -1,0 +1,19 @@
+"""Some rows of a file, whatever its format, with cells that are still text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Chunk:
+    cells: dict[str, Sequence[str | None]]  # of the table's columns that the file has
+    lines: Ints
+    hashes: Ints  # of whole rows, other columns included
+
+
+def hashes_of(rows: Iterable[object]) -> Ints:
+    return np.fromiter(map(hash, rows), np.int64)
