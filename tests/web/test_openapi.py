@@ -1,0 +1,33 @@
+"""schemathesis against the description, on a server of its own because it sends anything."""
+
+import subprocess
+import sys
+
+from pipeline.store.networks import write_network
+from tests.web.town import town
+
+# Real ids, so that requests get past validation and reach the solver and the store.
+CONFIG = """
+[dictionaries.nodes]
+values = ["A", "F", "H", "Z"]
+[dictionaries.segments]
+values = ["AB", "HG"]
+[parameters]
+"path.segment_id" = { dictionary = "segments", probability = 0.5 }
+"body.origin" = { dictionary = "nodes", probability = 0.8 }
+"body.destination" = { dictionary = "nodes", probability = 0.8 }
+"""
+CHECKS = "not_a_server_error,content_type_conformance,response_schema_conformance"
+
+
+def test_no_request_causes_a_server_error(settings, database, web_role, tmp_path):
+    database.run(lambda cursor: write_network(cursor, town(), "UTC"))
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    with web_role(settings) as api:
+        api.wait_for("/v1/status")
+        command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.url}/openapi.json"]
+        options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "15"]
+        # The event stream never ends.
+        options += ["--phases", "coverage,fuzzing", "--exclude-path", "/v1/decisions"]
+        run = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stdout + run.stderr
