@@ -41,17 +41,10 @@ def match(
     options = ReadOptions.from_flags(columns, timezone)
     network = load_network(network_file, options)
     coverage = Coverage(network)
-    write_table(out, _HEADER, _rows(network, _fixes(gps, options), coverage))
+    write_table(out, _HEADER, _rows(network, read_table(gps, GPS_FIXES, options), coverage))
     note(coverage.describe())
     if not coverage.link_time_count:
         note(_why_nothing(coverage))
-
-
-def _fixes(gps: Path, options: ReadOptions) -> Iterator[pa.RecordBatch]:
-    with progress("Reading fixes") as advance:
-        for batch in read_table(gps, GPS_FIXES, options):
-            advance(len(batch))
-            yield batch
 
 
 def _rows(

@@ -22,7 +22,7 @@ _CANDIDATE = np.dtype(
         ("source", "i8"),  # a hypothesis
         ("kind", "i8"),
         ("searched", "i8"),  # whether that way is in the labels
-        ("at_m", "f8"),  # never behind the source
+        ("at_m", "f8"),  # never far behind the source
     ]
 )
 # The best way to the start of a segment. The rounds say which search a field belongs to.

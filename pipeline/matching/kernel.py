@@ -15,7 +15,7 @@ from pipeline.matching.model import MAX_GAP_S, Model
 from pipeline.matching.positions import NO_POSITION, locate
 from pipeline.matching.roads import Records, Roads
 from pipeline.matching.track import MAX_STATE_WORDS, Record, copy_words, pack, unpack
-from pipeline.matching.tracking import hold, is_due, release
+from pipeline.matching.tracking import clock, hold, is_due, release
 
 LINK_COLUMNS = 4  # vehicle, segment, time, travel_time_s
 POSITION_COLUMNS = 4  # fix, segment, fraction, number of segments passed
@@ -67,7 +67,8 @@ def _match_fleet(roads: Roads, model: Model, scratch: Scratch, fleet: Fleet) -> 
             _drain(track, vehicle, links)
             if fleet.followed[vehicle] and at >= 0:
                 _tell(roads, model, scratch, at, row, positions, passed)
-            while is_due(track):
+            now = clock(track, at)
+            while is_due(track, now):
                 _advance(roads, model, work, labels, track)
                 _drain(track, vehicle, links)
         while fleet.flushed[vehicle] and (track.held_count or track.beam_count):

@@ -6,8 +6,12 @@ SEARCH_RADIUS_M = 60.0
 MAX_SPEED_MPS = 60.0
 # A fix this close to the last one says nothing new about the route.
 STANDING_M = 15.0
-# A vehicle that stays within PARKED_M for longer than any red light is parked.
-PARKED_M = 50.0
+# Jitter can take a vehicle this far back along its segment.
+BACKWARD_M = 40.0
+# After this long at one spot, small moves are mostly jitter.
+WAITING_S = 15.0
+# A vehicle that stays within PARKED_M of one spot for longer than any red light is parked.
+PARKED_M = 40.0
 PARKED_S = 180.0
 # Around a parked spell, a delay longer than this is part of the parking.
 PAUSE_S = 20.0
@@ -22,7 +26,7 @@ class Model(NamedTuple):
     gps_error_tail: float = 4.0  # degrees of freedom of Student's t
     # Fixes this far apart have errors of their own. Nearer ones share theirs, and count for less.
     independent_m: float = 35.0
-    # A route costs 1 for each (detour_m + detour_mps * seconds) by which it passes the straight line.
+    # A route costs 1 for each (detour_m + detour_mps * seconds) beyond the straight line.
     detour_m: float = 10.0
     detour_mps: float = 1.0
     slow_road_power: float = 0.2

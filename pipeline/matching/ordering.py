@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 from typing import IO
 
 import numpy as np
@@ -29,8 +28,7 @@ def by_vehicle_and_time(
             ends.append(ends[-1] + len(rows))
         names, ranks = np.array(sorted(numbers), object), _ranks(numbers)
         block_rows = max(rows_in_memory // len(ends), _MIN_BLOCK_ROWS)
-        runs = [_blocks(spill, range(*run, block_rows), ranks) for run in pairwise(ends)]
-        for rows in _merged(runs):
+        for rows in _merged(spill, ends, ranks, block_rows):
             yield names[rows["vehicle"]], rows
 
 
@@ -64,26 +62,26 @@ def _order(rows: Records, vehicle: Ints) -> Ints:
     return np.lexsort((rows["lon"], rows["lat"], rows["time"], vehicle))
 
 
-def _blocks(spill: IO[bytes], starts: range, ranks: Ints) -> Iterator[Records]:
-    for start in starts:
-        spill.seek(start * _ROW.itemsize)
-        size = min(starts.step, starts.stop - start) * _ROW.itemsize
-        rows = np.frombuffer(bytearray(spill.read(size)), _ROW)
-        rows["vehicle"] = ranks[rows["vehicle"]]
-        yield rows
-
-
-def _merged(runs: list[Iterator[Records]]) -> Iterator[Records]:
-    heads = {run: next(run) for run in runs}
+def _merged(spill: IO[bytes], ends: list[int], ranks: Ints, block_rows: int) -> Iterator[Records]:
+    """Run i is rows ends[i] to ends[i + 1] of the file. A block of each is kept in memory."""
+    cursors, stops = ends[:-1], ends[1:]
+    heads = {run: np.empty(0, _ROW) for run in range(len(stops))}
     while heads:
+        for run, head in heads.items():
+            if count := min(block_rows - len(head), stops[run] - cursors[run]):
+                spill.seek(cursors[run] * _ROW.itemsize)
+                more = np.frombuffer(bytearray(spill.read(count * _ROW.itemsize)), _ROW)
+                more["vehicle"] = ranks[more["vehicle"]]
+                heads[run] = np.concatenate([head, more])
+                cursors[run] += count
         # No row still on disk comes before the least of the blocks' last rows.
         bound = np.array(min(head[-1].item() for head in heads.values()), _ROW)
         parts = []
         for run, head in list(heads.items()):
             cut = np.searchsorted(head, bound, side="right")
             parts.append(head[:cut])
-            heads[run] = head[cut:] if cut < len(head) else next(run, head[:0])
-            if not len(heads[run]):
+            heads[run] = head[cut:]
+            if cut == len(head) and cursors[run] == stops[run]:
                 del heads[run]
         rows = np.concatenate(parts)
         yield rows[_order(rows, rows["vehicle"])]

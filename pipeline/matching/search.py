@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from pipeline.matching.candidates import MAX_HEAP
-from pipeline.matching.model import MAX_SPEED_MPS, SEARCH_RADIUS_M, Model
+from pipeline.matching.model import BACKWARD_M, MAX_SPEED_MPS, SEARCH_RADIUS_M, WAITING_S, Model
 from pipeline.matching.roads import NO_SEGMENT, Records, Roads
 from pipeline.matching.track import DRIVEN, JUMPED, TURNED, Record, distance_m
 
@@ -85,14 +85,16 @@ def _set_out(
     if labels[mark.segment].candidate_round == work.round:
         candidate = work.candidates[labels[mark.segment].candidate]
         ahead_m = candidate.offset_m - mark.offset_m
-        total = cost + candidate.misfit + ahead_m * road.weight * work.metre_cost
-        if ahead_m < 0:  # a step backward is noise: the vehicle stays where it was
-            off_m = np.sqrt(candidate.distance_m**2 + ahead_m**2)
-            total = cost + weight * _misfit(model, off_m) - 2 * ahead_m * work.metre_cost
-        else:
-            total += _speeding(model, mark, fix, _share(road, ahead_m) * road.free_flow_s)
-        if _offer(work, candidate, total, source, DRIVEN):
-            candidate.at_m = max(candidate.offset_m, mark.offset_m)
+        stays = ahead_m < -BACKWARD_M
+        misfit = candidate.misfit
+        if stays:  # the fix is wrong, or this is the wrong side of the road
+            misfit = weight * _misfit(model, np.sqrt(candidate.distance_m**2 + ahead_m**2))
+        total = (
+            cost + misfit + _charged_m(road, ahead_m, fix.time - track.rest.time) * work.metre_cost
+        )
+        total += _speeding(model, mark, fix, _share(road, ahead_m) * road.free_flow_s)
+        if _offer(work, candidate, total, source, DRIVEN) and stays:
+            candidate.at_m = mark.offset_m
     if road.reverse != NO_SEGMENT and labels[road.reverse].candidate_round == work.round:
         candidate = work.candidates[labels[road.reverse].candidate]
         back_m = abs(candidate.offset_m - (road.length_m - mark.offset_m))
@@ -104,6 +106,18 @@ def _set_out(
     start.cost, start.source, start.route_m, start.free_flow_s = cost, source, 0.0, 0.0
     ahead = 1 - _share(road, np.float64(mark.offset_m))
     _leave(roads.turns, work, labels, road, NO_SEGMENT, start, ahead, fix)
+
+
+@register_jitable
+def _charged_m(road: Record, ahead_m: float, resting_s: float) -> float:
+    """The route length charged for a move along one segment. Backward costs more than forward.
+
+    A waiting vehicle's jitter is nearly free. Otherwise a hypothesis that cannot follow it, at the
+    very end of another segment, would win.
+    """
+    if resting_s >= WAITING_S and abs(ahead_m) <= BACKWARD_M:
+        return max(-0.3 * ahead_m, 0.0)
+    return ahead_m * road.weight if ahead_m >= 0 else -2 * ahead_m
 
 
 @register_jitable

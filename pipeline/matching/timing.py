@@ -6,7 +6,7 @@ The time between two fixes is shared over the road between them in proportion to
 import numpy as np
 from numba.extending import register_jitable
 
-from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S, PAUSE_S
+from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S, PAUSE_S, STANDING_M
 from pipeline.matching.roads import Records
 from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record
 
@@ -56,7 +56,8 @@ def _stop_timing(road: Record, track: Record, mark: Record) -> None:
 
 @register_jitable
 def _start_timing(road: Record, track: Record, mark: Record) -> None:
-    track.entered_time = mark.time + mark.wait_s
+    moving = mark.crept_m > STANDING_M / 3
+    track.entered_time = mark.time + (0.0 if moving else mark.wait_s)
     track.entered_share = 1 - mark.offset_m / max(road.length_m, 1e-6)
 
 
@@ -82,6 +83,8 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
         _stop_timing(first_road, track, first)
         _start_timing(last_road, track, last)
         return
+    if last.kind == DOUBTFUL and moving_s > PAUSE_S and track.entered_share < 1:
+        track.entered_share = 0.0  # it parked on this segment, and may have stayed a while longer
     reached_s = -behind_s
     for at in range(start, end + 1, -1):
         segment = np.int64(track.trail[track.path[at]].segment)

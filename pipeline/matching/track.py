@@ -56,7 +56,7 @@ TRACK = np.dtype(
         ("gap_end", "f8"),
         ("stepped", FIX),  # the newest fix that moved the beam
         ("latest", FIX),  # the newest fix near a road
-        ("rest", FIX),  # the first fix of those within PARKED_M of it
+        ("rest", FIX),  # the middle of the latest fixes that lie together, and their first time
         ("entered_time", "f8"),  # when the timing of the root's segment began
         ("entered_share", "f8"),  # how much of that segment lay ahead then
         ("told", FIX),  # the fix behind the last position that the router was given

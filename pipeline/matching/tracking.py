@@ -43,12 +43,19 @@ def hold(roads: Roads, track: Record, fix: Record) -> int:
 
 
 @register_jitable
-def is_due(track: Record) -> bool:
+def clock(track: Record, at: int) -> float:
+    """The vehicle's time by the fix just held. One fix alone is not believed about a long silence."""
+    if at < 0:
+        return -np.inf
+    leapt = at > 0 and track.held[at].time - track.held[at - 1].time > MAX_GAP_S
+    return track.held[at - 1 if leapt else at].time
+
+
+@register_jitable
+def is_due(track: Record, now: float) -> bool:
     """Whether the oldest held fix has waited long enough for stragglers."""
     count = track.held_count
-    return count == MAX_HELD or (
-        count > 1 and track.held[count - 1].time - track.held[0].time > REORDER_S
-    )
+    return count == MAX_HELD or (count > 1 and now - track.held[0].time > REORDER_S)
 
 
 @register_jitable
@@ -88,8 +95,10 @@ def _match(
             track.counts.parked -= 1
             kind = DOUBTFUL
         track.rest, track.parked = fix, False
-    elif resting and not track.parked and fix.time - track.rest.time > PARKED_S:
-        _park(roads, track)
+    elif resting:
+        _centre(track.rest, fix, following)
+        if not track.parked and fix.time - track.rest.time > PARKED_S:
+            _park(roads, track)
 
     standing = track.beam_count > 0 and distance_m(track.stepped, fix) < STANDING_M
     if standing and following.time > fix.time:
@@ -108,6 +117,15 @@ def _match(
 
 
 @register_jitable
+def _centre(rest: Record, fix: Record, following: Record) -> None:
+    """Keep the circle on the mean place, or jitter at its edge would restart the clock."""
+    lasts_s = following.time - fix.time
+    weight = min(lasts_s / max(following.time - rest.time, 1e-9), 0.5)
+    rest.x += weight * (fix.x - rest.x)
+    rest.y += weight * (fix.y - rest.y)
+
+
+@register_jitable
 def _park(roads: Roads, track: Record) -> None:
     """End the route where the vehicle came to rest, so that the stay is nobody's travel time."""
     track.parked = True
@@ -119,7 +137,8 @@ def _park(roads: Roads, track: Record) -> None:
     while True:
         mark = track.trail[index]
         if mark.kind != PASSED:
-            if later_time - mark.time > PAUSE_S:
+            # Jitter can hide a pause, but nothing that long after the vehicle came is driving.
+            if later_time - mark.time > PAUSE_S or later_time - track.rest.time > PAUSE_S / 2:
                 last, parked_fixes = index, fixes
             later_time, fixes = mark.time, fixes + mark.fixes
             if index == 0 or mark.time <= track.rest.time:
