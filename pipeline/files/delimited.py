@@ -62,7 +62,7 @@ def _plain_rows(source: Source, header: _Header) -> Chunk | None:
         rows = arrow_csv.read_csv(
             io.BytesIO(text.encode()),
             arrow_csv.ReadOptions(use_threads=False, column_names=names),
-            arrow_csv.ParseOptions(header.separator, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(delimiter=header.separator, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowInvalid, UnicodeEncodeError):

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from pipeline.arrays import Floats
+from pipeline.forecast.lognormal import parameters
 
 MAX_LAG = 40
 NORMAL_TAILS = 1e-3
@@ -70,7 +71,7 @@ class Dependence:
         total_s, independent_variance = float(np.sum(mean_s)), float(std_s @ std_s)
         if not (total_s > 0 and independent_variance > 0):
             return independent_probability
-        mu, sigma = lognormal(total_s, independent_variance)
+        mu, sigma = parameters(total_s, math.sqrt(independent_variance))
         score = _normal_score(independent_probability, (math.log(remaining_s) - mu) / sigma)
         true_mu, true_sigma = self.trip_lognormal(total_s, *self.variance_terms(std_s))
         return float(stdtr(1 / self.tails, (mu + score * sigma - true_mu) / true_sigma))
@@ -84,17 +85,12 @@ class Dependence:
         self, total_s: Floats | float, apart: Floats | float, together: Floats | float
     ) -> tuple[Floats, Floats]:
         """Centre and scale of the log of whole-trip time, from its mean and `variance_terms`."""
-        mu, sigma = lognormal(total_s, (1 - self.shared) * apart + self.shared * together)
+        mu, sigma = parameters(total_s, np.sqrt((1 - self.shared) * apart + self.shared * together))
         return mu + math.log(self.mean_ratio), sigma * self.spread_ratio
 
     @cached_property
     def _neighbour_weights(self) -> Floats:
         return float(self.neighbour) ** np.abs(np.arange(-MAX_LAG, MAX_LAG + 1))
-
-
-def lognormal(mean: Floats | float, variance: Floats | float) -> tuple[Floats, Floats]:
-    sigma_squared = np.log1p(np.divide(variance, mean * mean))
-    return np.log(mean) - sigma_squared / 2, np.sqrt(sigma_squared)
 
 
 def _normal_score(probability: float, route_score: Floats) -> float:

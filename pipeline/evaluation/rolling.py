@@ -1,0 +1,35 @@
+"""The forecasters, run bin by bin over known moments, as the Faust agent would run them."""
+
+from datetime import tzinfo
+
+from pipeline.forecast.districts import plan_districts
+from pipeline.forecast.features import WINDOW
+from pipeline.forecast.forecaster import Forecaster
+from pipeline.forecast.model import fit_model
+from pipeline.forecast.outlook import Outlook
+from pipeline.moments.statistics import Moments
+from pipeline.network.model import Network
+
+
+class RollingForecast:
+    def __init__(
+        self, network: Network, moments: Moments, zone: tzinfo, predictor: str = "combined"
+    ) -> None:
+        self._moments, self._zone = moments, zone
+        self._forecasters = [Forecaster(one, zone, predictor) for one in plan_districts(network)]
+        self._outlook = Outlook.assumed(network, zone)
+
+    def issue(self, end_bin: int) -> Outlook:
+        """The outlook from `end_bin` on, which has seen only the bins before it."""
+        recent = self._moments.between(end_bin - WINDOW, end_bin)
+        forecasts, profiles = {}, {}
+        for number, forecaster in enumerate(self._forecasters):
+            forecaster.go_to(end_bin)
+            if forecaster.model.is_due(end_bin):
+                forecaster.model = fit_model(
+                    forecaster.district, self._moments.between, end_bin, self._zone
+                )
+                profiles[number] = forecaster.daily_profile()
+            forecasts[number], _ = forecaster.issue(end_bin, recent)
+        self._outlook = self._outlook.updated(forecasts, profiles)
+        return self._outlook

@@ -1,0 +1,118 @@
+"""Everything that is fitted to a district's history, and when to fit it again."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Self
+
+import numpy as np
+
+from pipeline.arrays import Floats, Ints
+from pipeline.forecast.calendar import BINS_PER_DAY, HORIZONS
+from pipeline.forecast.districts import District
+from pipeline.forecast.features import WINDOW, Scene
+from pipeline.forecast.history import History
+from pipeline.forecast.learner import Examples, Learner
+from pipeline.forecast.potential import COMPONENTS, PotentialFunctions
+from pipeline.forecast.profile import Profile, slots, sums_of
+from pipeline.moments.statistics import Moments
+
+HISTORY_BINS = 28 * BINS_PER_DAY
+_LEAST_BLOCKS = 6
+_HOLD_OUT_EVERY = 6  # blocks
+# A fit's work is bounded by these, however much history there is.
+_MAX_EXAMPLES = 400_000
+_MAX_SCENE_SEGMENTS = 1_000_000
+
+# Moments from a first bin up to an end bin, of at least the district's segments.
+ReadMoments = Callable[[int, int], Moments]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    end_bin: int  # it has seen nothing from here on
+    bins_observed: int
+    profile: Profile
+    paper: PotentialFunctions | None = None
+    learner: Learner | None = None
+
+    @classmethod
+    def untrained(cls, district: District) -> Self:
+        return cls(0, 0, Profile.assumed(district))
+
+    def is_due(self, end_bin: int) -> bool:
+        """Soon while history is short, and daily once there are four days of it."""
+        return end_bin - self.end_bin >= min(max(self.bins_observed // 4, 3), BINS_PER_DAY)
+
+
+def fit_model(district: District, read: ReadMoments, end_bin: int, zone: tzinfo) -> Model:
+    days = range(end_bin - HISTORY_BINS, end_bin, BINS_PER_DAY)
+    parts = (read(day, day + BINS_PER_DAY) for day in days)
+    history = History.of(district, days[0], end_bin, parts)
+    observed = np.flatnonzero(history.count.any(axis=1))
+    if not len(observed):
+        return Model(end_bin, 0, Profile.assumed(district))
+    first = max(observed[0] - WINDOW, 0)
+    history, observed = history.rows(first, observed[-1] + 1), observed - first
+    sums = sums_of(district, history, zone, end_bin)
+    profile = Profile.from_sums(district, sums)
+    usual = profile.log_mean[slots(range(history.first_bin, history.end_bin), zone)]
+    paper = PotentialFunctions.fit(district, history, usual)
+    teacher = _Teacher(district, history, zone, paper)
+    learner = teacher.teach(observed, sums, end_bin)
+    return Model(end_bin, len(observed), profile, paper, learner)
+
+
+def pca_features(district: District, paper: PotentialFunctions | None, scene: Scene) -> Floats:
+    """[own segment, component], from each segment's tile in the first grid."""
+    if paper is None:
+        return np.zeros((district.size, COMPONENTS), np.float32)
+    return paper.reduce(scene.recent, scene.usual)[paper.tiles[0]]
+
+
+class _Teacher:
+    """Makes the learner's examples from past scenes, each with a profile that has not seen them."""
+
+    def __init__(
+        self, district: District, history: History, zone: tzinfo, paper: PotentialFunctions | None
+    ) -> None:
+        self._district, self._history, self._zone, self._paper = district, history, zone, paper
+        self._random = np.random.default_rng(district.number)
+
+    def teach(self, observed: Ints, sums: Floats, end_bin: int) -> Learner | None:
+        examples = list(self._examples(observed, sums, end_bin))
+        if not examples:
+            return None
+        return Learner.fit(Examples(*map(np.concatenate, zip(*examples, strict=True))))
+
+    def _examples(self, observed: Ints, sums: Floats, end_bin: int) -> Iterator[Examples]:
+        district, history = self._district, self._history
+        usable = observed[observed >= WINDOW]
+        scenes = min(len(usable), max(_MAX_SCENE_SEGMENTS // len(district.segments), 100))
+        chosen = np.sort(self._random.choice(usable, scenes, replace=False))
+        targets = np.count_nonzero(history.count[chosen, : district.size]) * HORIZONS
+        kept = max(_MAX_EXAMPLES * district.share, _MAX_EXAMPLES / 6) / max(targets, 1)
+        count = min(max(len(observed) // BINS_PER_DAY, _LEAST_BLOCKS), len(observed))
+        for number, block in enumerate(np.array_split(observed, count)):
+            own_sums = sums_of(district, history.rows(block[0], block[-1] + 1), self._zone, end_bin)
+            others = sums - own_sums
+            profile = Profile.from_sums(district, others * (others[0] > 1e-3))
+            held_out = (count - number) % _HOLD_OUT_EVERY == 2
+            for row in np.intersect1d(block, chosen).tolist():
+                yield self._scene_examples(profile, row, block[-1] + 1, kept, held_out)
+
+    def _scene_examples(
+        self, profile: Profile, row: int, end: int, kept: float, held_out: bool
+    ) -> Examples:
+        district = self._district
+        scene = Scene(district, profile, self._history.rows(row - WINDOW, row), self._zone)
+        ahead = self._history.rows(row, min(row + HORIZONS, end)).columns(slice(district.size))
+        horizons, segments = np.nonzero(
+            ahead.count * (self._random.random(ahead.count.shape) < kept)
+        )
+        return Examples(
+            scene.features(pca_features(district, self._paper, scene), horizons, segments),
+            ahead.log_mean[horizons, segments] - scene.persistence[horizons, segments],
+            ahead.within[horizons, segments],
+            np.full(len(horizons), held_out),
+        )
