@@ -89,7 +89,9 @@ def filled(network: Network, records: int, array: int, per_bin: int = PER_BIN) -
 def baseline(stack: Stack) -> float:
     topic = stack.settings.topic(LINK_TIMES)
     command = [sys.executable, "-c", DO_NOTHING, str(stack.settings.kafka), topic, str(SINGLES)]
-    output = subprocess.check_output(command, preexec_fn=lambda: os.sched_setaffinity(0, WORKER_CORE))
+    output = subprocess.check_output(
+        command, preexec_fn=lambda: os.sched_setaffinity(0, WORKER_CORE)
+    )
     return float(output)
 
 

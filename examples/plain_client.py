@@ -1,7 +1,7 @@
 """Feed duetime and hear its decision, with nothing but a Kafka client.
 
-    duetime up --network examples/network.csv
-    python examples/plain_client.py 127.0.0.1:19092
+duetime up --network examples/network.csv
+python examples/plain_client.py 127.0.0.1:19092
 """
 
 import json

@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from schemas.times import LAST_TIME
+
 MAX_ID_LENGTH = 200
 MAX_COUNT = 1e6
 MAX_STD_S = 86_400
@@ -177,4 +179,5 @@ class ClosedBin(Struct):
     """Sent by ingest to the forecasters: bins before `time` are closed, so a district is due."""
 
     district: int
-    time: float
+    time: Annotated[float, Meta(ge=0, le=LAST_TIME)]
+    backfilled: Annotated[bool, Meta(description="Older history has come in: refit.")] = False

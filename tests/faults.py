@@ -23,7 +23,8 @@ from pipeline.stack.broker import EmbeddedBroker
 from pipeline.stack.postgres import EmbeddedPostgres
 from pipeline.stack.running import run_stack
 from pipeline.stack.servers import Servers
-from pipeline.stack.supervisor import STREAM_ROLES, spawn_role
+from pipeline.stack.supervisor import spawn_role
+from pipeline.store.activity import STREAM_ROLES
 from pipeline.store.outbox import Outgoing
 from pipeline.streams.subscriber import Subscriber
 from schemas.topics import DEAD_LETTERS
@@ -63,11 +64,17 @@ class Load:
     def _send_link_times(self):
         pick = self._random
         rows = [
-            (pick.choice(self._network.segment_ids), self._now - pick.uniform(0, 900), pick.uniform(5, 90))
+            (
+                pick.choice(self._network.segment_ids),
+                self._now - pick.uniform(0, 900),
+                pick.uniform(5, 90),
+            )
             for _ in range(100)
         ]
         self.link_times += rows
-        records = [dict(zip(("segment_id", "time", "travel_time_s"), row, strict=True)) for row in rows]
+        records = [
+            dict(zip(("segment_id", "time", "travel_time_s"), row, strict=True)) for row in rows
+        ]
         records.insert(50, records[0] | {"segment_id": "no such road"})
         self.poison += 1
         self._send("link-times", records[1:])
@@ -80,9 +87,16 @@ class Load:
         onward = np.flatnonzero(network.from_node == node).tolist()
         ahead = [one for one in onward if network.to_node[one] != network.from_node[segment]]
         self._on[vehicle] = self._random.choice(ahead or onward)
-        fix = (f"car-{vehicle}", self._now, float(network.node_lat[node]), float(network.node_lon[node]))
+        fix = (
+            f"car-{vehicle}",
+            self._now,
+            float(network.node_lat[node]),
+            float(network.node_lon[node]),
+        )
         self.fixes.append(fix)
-        self._send("gps-fixes", dict(zip(("vehicle_id", "time", "lat", "lon"), fix, strict=True)), fix[0])
+        self._send(
+            "gps-fixes", dict(zip(("vehicle_id", "time", "lat", "lon"), fix, strict=True)), fix[0]
+        )
 
         trip, step = divmod(round((self._now - START) / TICK_S) - 1, 15)
         event = {"trip_id": f"{vehicle}-{trip}", "time": self._now}
@@ -102,13 +116,17 @@ class Workers:
     def __init__(self, settings):
         self._settings = settings
         self._left = []
-        self.running = {role: [spawn_role(settings, role) for _ in range(2)] for role in STREAM_ROLES}
+        self.running = {
+            role: [spawn_role(settings, role) for _ in range(2)] for role in STREAM_ROLES
+        }
 
     def tend(self, seconds):
         until = time.monotonic() + seconds
         while time.monotonic() < until:
             for role, workers in self.running.items():
-                workers[:] = [w if w.poll() is None else spawn_role(self._settings, role) for w in workers]
+                workers[:] = [
+                    w if w.poll() is None else spawn_role(self._settings, role) for w in workers
+                ]
             time.sleep(0.1)
 
     def join(self, role):
@@ -139,7 +157,11 @@ def run_faults(*, seed, count, pause_s):
         postgres = EmbeddedPostgres(folder)
         cleanup.callback(postgres.close)
         settings = Settings(
-            kafka=broker.address, postgres=postgres.url, session_timeout_s=6, log_level="ERROR", retry_s=40
+            kafka=broker.address,
+            postgres=postgres.url,
+            session_timeout_s=6,
+            log_level="ERROR",
+            retry_s=40,
         )
         network = generate_city(seed=seed, nodes=150)
         stack = cleanup.enter_context(run_stack(Servers(settings), network, roles=()))
@@ -174,7 +196,9 @@ def run_faults(*, seed, count, pause_s):
 def _inject(kind, role, workers, gateway, postgres, stack):
     match kind:
         case "kill" | "terminate":
-            workers.running[role][0].send_signal(signal.SIGKILL if kind == "kill" else signal.SIGTERM)
+            workers.running[role][0].send_signal(
+                signal.SIGKILL if kind == "kill" else signal.SIGTERM
+            )
         case "join":
             workers.join(role)
         case "leave":
@@ -213,9 +237,14 @@ def _audit_moments(stack, load):
     matched = Matcher(network).advance({}, vehicles, *map(np.array, columns)).link_times
     ids = [network.segment_ids[segment] for segment in matched.segment]
     expected = defaultdict(list)
-    for segment_id, at, seconds in [*load.link_times, *zip(ids, matched.time, matched.travel_time_s, strict=True)]:
+    for segment_id, at, seconds in [
+        *load.link_times,
+        *zip(ids, matched.time, matched.travel_time_s, strict=True),
+    ]:
         expected[segment_id, at // 600 * 600].append(seconds)
-    rows = _rows(stack, "SELECT segment_id, date_part('epoch', time), count, mean_s, std_s FROM moments")
+    rows = _rows(
+        stack, "SELECT segment_id, date_part('epoch', time), count, mean_s, std_s FROM moments"
+    )
     stored = {(row[0], row[1]): row[2:] for row in rows}
 
     def is_right(key):
@@ -225,7 +254,10 @@ def _audit_moments(stack, load):
 
     wrong = sum(not is_right(key) for key in expected.keys() & stored.keys())
     assert len(matched), "GPS gave no link times to audit"
-    return {"wrong moments": wrong, "missing or extra moments": len(expected.keys() ^ stored.keys())}
+    return {
+        "wrong moments": wrong,
+        "missing or extra moments": len(expected.keys() ^ stored.keys()),
+    }
 
 
 def _drain(subscriber):

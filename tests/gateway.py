@@ -32,7 +32,9 @@ class Gateway:
 
     async def _serve(self, reader, writer):
         with suppress(OSError, asyncio.IncompleteReadError):
-            broker_reader, broker_writer = await asyncio.open_connection("127.0.0.1", self.target_port)
+            broker_reader, broker_writer = await asyncio.open_connection(
+                "127.0.0.1", self.target_port
+            )
             self._writers |= {writer, broker_writer}
             answers = asyncio.create_task(_pipe(broker_reader, writer))
             try:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from pipeline.stack.running import run_stack
 from pipeline.stack.servers import Servers
-from pipeline.stack.supervisor import STREAM_ROLES
+from pipeline.store.activity import STREAM_ROLES
 from pipeline.store.outbox import Outgoing
 
 

@@ -37,14 +37,18 @@ def list_dead_letters(
     settings = running_settings("dead-letters", data_dir=data_dir)
     with Database(settings) as database:
         migrate(database)
-        found = database.run(partial(store.read_dead_letters, limit=limit, topic=topic, reason=reason))
+        found = database.run(
+            partial(store.read_dead_letters, limit=limit, topic=topic, reason=reason)
+        )
         total = database.run(store.count_dead_letters)
     for letter_id, refused in found.items():
         letter = dead_letter(refused, settings.topic_prefix)
         if as_json:
             print(json.dumps({"id": letter_id} | msgspec.to_builtins(letter)))
         else:
-            print(printable(f"{letter_id}  {refused.topic}  {letter.reason}  {letter.record[:200]}"))
+            print(
+                printable(f"{letter_id}  {refused.topic}  {letter.reason}  {letter.record[:200]}")
+            )
     note(f"{len(found):,} shown, of {total:,} dead letters.")
 
 

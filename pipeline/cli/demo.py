@@ -13,7 +13,8 @@ from pipeline.logs import configure_logs
 from pipeline.network.model import Network
 from pipeline.progress import note
 from pipeline.settings import Settings
-from pipeline.stack.supervisor import ROLES, STREAM_ROLES, with_web_port
+from pipeline.stack.supervisor import ROLES, with_web_port
+from pipeline.store.activity import STREAM_ROLES
 from schemas.messages import Decision
 from schemas.times import to_datetime
 
@@ -68,7 +69,9 @@ def demo(
         running, commentary = Demo(stack, seed=seed), _Commentary(stack.stored)
         running.send_history()
         if not headless:
-            print(f"\n  Open {settings.web_url} to watch and take part. Ctrl-C stops.\n", flush=True)
+            print(
+                f"\n  Open {settings.web_url} to watch and take part. Ctrl-C stops.\n", flush=True
+            )
         events = running.drive(
             speed=speed or (_HEADLESS_SPEED if headless else _SPEED),
             trips=_HEADLESS_TRIPS if headless else None,
@@ -119,7 +122,9 @@ class _Commentary:
         if outcomes:
             promised = fmean(one.first.on_time_probability for one in outcomes)
             on_time = sum(one.on_time for one in outcomes)
-            print(f"  decisions         {len(self._solve_ms):,}, median {median(self._solve_ms):.1f} ms")
+            print(
+                f"  decisions         {len(self._solve_ms):,}, median {median(self._solve_ms):.1f} ms"
+            )
             print(f"  trips arrived     {len(outcomes)}")
             print(f"  promised on time  {promised:.0%} on average, at departure")
             print(f"  arrived on time   {on_time / len(outcomes):.0%} ({on_time} trips)")

@@ -74,7 +74,9 @@ class Demo:
             before, framed_at = self.now, time.monotonic()
             self.now += 0 if behind else _FRAME_S * speed
             self._send_traffic(before, self.now)
-            yield from (one for one in self._traffic.incidents(before, self.now) if one.start >= before)
+            yield from (
+                one for one in self._traffic.incidents(before, self.now) if one.start >= before
+            )
             self._stack.supervisor.check()
 
     def _send_traffic(self, start: float, end: float) -> None:

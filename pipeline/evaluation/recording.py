@@ -1,46 +1,89 @@
-"""Recorded traffic from users' files, in event-time order."""
+"""Recorded traffic from users' files: as records in time order, and as what vehicles meet."""
 
+import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from pipeline.arrays import Floats
+from pipeline.evaluation.recorded import RecordedTraffic
+from pipeline.files import tables
+from pipeline.files.options import ReadOptions
+from pipeline.files.reader import read_table
+from pipeline.files.report import Report
+from pipeline.files.time_order import TimeOrdered
+from pipeline.moments.link_times import LinkTimes
+from pipeline.moments.loading import observations
+from pipeline.moments.sensors import Sensors
+from pipeline.network.model import Network
 from pipeline.streams.table_records import records_of
+from schemas import topics
+from schemas.messages import Decision
 from schemas.topics import Topic
 
-_ROWS_AT_ONCE = 20_000
 
+class Recordings:
+    def __init__(
+        self,
+        network: Network,
+        options: ReadOptions,
+        *,
+        link_times: Path | None,
+        gps: Path | None,
+        sensor_readings: Path | None,
+    ) -> None:
+        self._network, self._options = network, options
+        self._ordered: dict[Topic, TimeOrdered] = {}
+        observed: list[LinkTimes] = []
+        for path, topic, table, convert in (
+            (link_times, topics.LINK_TIMES, tables.LINK_TIMES, self._from_link_times),
+            (gps, topics.GPS_FIXES, tables.GPS_FIXES, self._from_gps),
+            (sensor_readings, topics.SENSOR_READINGS, tables.SENSOR_READINGS, self._from_sensors),
+        ):
+            if path:
+                self._ordered[topic] = ordered = TimeOrdered(read_table(path, table, options))
+                observed += convert(iter(ordered))
+                ordered.rewind()
+        self.rows = sum(ordered.rows for ordered in self._ordered.values())
+        self.traffic = RecordedTraffic(network, LinkTimes.concatenate(observed))
 
-@dataclass(frozen=True, eq=False)
-class Recording:
-    topic: Topic
-    rows: pa.Table
-    times: Floats  # ascending
+    def take_until(self, end: float) -> Iterator[tuple[Topic, list[Any]]]:
+        """The records before `end` that have not been taken, a few at a time, topics side by side."""
+        while any(ordered.next_time < end for ordered in self._ordered.values()):
+            step_end = min(end, *(ordered.step_end() for ordered in self._ordered.values()))
+            for topic, ordered in self._ordered.items():
+                if rows := ordered.take(step_end):
+                    yield topic, records_of(topic, rows)
 
-    @classmethod
-    def of(cls, topic: Topic, batches: Sequence[pa.RecordBatch]) -> "Recording":
-        rows = pa.Table.from_batches(batches).sort_by("time")
-        return cls(topic, rows, rows["time"].to_numpy())
+    def recorded_share(self, decisions: Sequence[Decision]) -> float | None:
+        """Of the segments driven, how many had a record near that moment."""
+        index = self._network.segment_index
+        recorded = [
+            self.traffic.was_recorded(index[one.next_segment], one.time.timestamp())
+            for one in decisions
+            if one.next_segment
+        ]
+        return round(sum(recorded) / len(recorded), 4) if recorded else None
 
-    def between(self, start: float, end: float) -> pa.Table:
-        first, stop = np.searchsorted(self.times, [start, end])
-        return self.rows.slice(first, stop - first)
+    def _from_link_times(self, parts: Iterator[pa.Table]) -> Iterator[LinkTimes]:
+        unheard = Report("")  # ingest reports the same rows, as dead letters
+        for rows in parts:
+            for batch in rows.combine_chunks().to_batches():
+                yield observations(batch, self._network, unheard)
 
+    def _from_gps(self, parts: Iterator[pa.Table]) -> Iterator[LinkTimes]:
+        from pipeline.matching.offline import match_fixes
 
-def in_time_order(
-    recordings: Sequence[Recording], start: float, end: float
-) -> Iterator[tuple[Topic, list[Any]]]:
-    """The records from `start` up to `end`, a bounded number at a time, topics side by side."""
-    while start < end:
-        cut = end
-        for recording in recordings:
-            last = np.searchsorted(recording.times, start) + _ROWS_AT_ONCE
-            if last < len(recording.times):
-                cut = min(cut, float(np.nextafter(recording.times[last], np.inf)))
-        for recording in recordings:
-            if rows := recording.between(start, cut):
-                yield recording.topic, records_of(recording.topic, rows)
-        start = cut
+        batches = (batch for rows in parts for batch in rows.to_batches())
+        return (matched.link_times for matched in match_fixes(self._network, batches))
+
+    def _from_sensors(self, parts: Iterator[pa.Table]) -> Iterator[LinkTimes]:
+        sensors, states = Sensors(self._network), dict[str, bytes]()
+        for rows in parts:
+            records = records_of(topics.SENSOR_READINGS, rows)
+            converted = sensors.convert(
+                states, sensors.check(records, self._options.zone, time.time())[0]
+            )
+            states |= converted.states
+            yield converted.link_times

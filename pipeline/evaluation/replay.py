@@ -5,10 +5,10 @@ only then is the bin's own traffic sent. So no forecast sees the future, and a r
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from pipeline.evaluation.fleet import Fleet
-from pipeline.evaluation.recording import Recording, in_time_order
+from pipeline.evaluation.recording import Recordings
 from pipeline.forecast.districts import district_count
 from pipeline.moments.statistics import BIN_S, bin_of
 from pipeline.progress import progress
@@ -24,17 +24,16 @@ _MAX_UNPROCESSED_MESSAGES = 400
 
 
 class Replay:
-    def __init__(self, stack: Stack, recordings: Sequence[Recording]) -> None:
+    def __init__(self, stack: Stack, recordings: Recordings) -> None:
         self._stack = stack
         self._recordings = recordings
         self._districts = district_count(stack.stored.network)
-        self._sent_until = -math.inf
+        self._decisions: list[Decision] = []
 
-    def run(self, fleet: Fleet, keep: Callable[[list[Decision]], None]) -> None:
-        """Send everything and drive every trip to its end. `keep` gets the decisions."""
-        total = sum(len(recording.times) for recording in self._recordings)
+    def run(self, fleet: Fleet) -> list[Decision]:
+        """Send everything and drive every trip to its end. Returns the decisions in time order."""
         next_bin = bin_of(fleet.next_time) - _WARM_UP_BINS
-        with progress("Sending history", total) as advance:
+        with progress("Sending history", self._recordings.rows) as advance:
             self._send_until(next_bin * BIN_S, advance)
         with progress("Forecasting and driving trips", len(fleet)) as advance:
             while fleet:
@@ -43,7 +42,7 @@ class Replay:
                 self._close_bins_before(next_bin * BIN_S)
                 next_bin += 1
                 driving = len(fleet)
-                self._drive_until(next_bin * BIN_S, fleet, keep)
+                self._drive_until(next_bin * BIN_S, fleet)
                 advance(driving - len(fleet))
         with progress("Sending the remaining traffic") as advance:
             self._send_until(math.inf, advance)
@@ -52,13 +51,14 @@ class Replay:
                 lambda: not self._stack.database.run(lambda c: declare_silent(c, "vehicle")),
                 "the last GPS fixes",
             )
+        distinct = {(one.time, one.trip_id, one.seq): one for one in self._decisions}
+        return [distinct[key] for key in sorted(distinct)]
 
     def _send_until(self, end: float, advance: Callable[[int], None] = lambda _: None) -> None:
-        for topic, records in in_time_order(self._recordings, self._sent_until, end):
+        for topic, records in self._recordings.take_until(end):
             self._stack.publisher.send_records(topic, records)
             self._stack.wait_until_processed(at_most=_MAX_UNPROCESSED_MESSAGES)
             advance(len(records))
-        self._sent_until = end
         self._stack.wait_until_processed()
 
     def _close_bins_before(self, time: float) -> None:
@@ -71,9 +71,9 @@ class Replay:
             lambda: self._stack.forecast_time() == time, "a forecast", timeout_s=3600
         )
 
-    def _drive_until(self, end: float, fleet: Fleet, keep: Callable[[list[Decision]], None]) -> None:
+    def _drive_until(self, end: float, fleet: Fleet) -> None:
         def all_answered() -> bool:
-            keep(fleet.receive(0.5))
+            self._decisions += fleet.receive(0.5)
             return not fleet.is_waiting
 
         while fleet and fleet.next_time < end:

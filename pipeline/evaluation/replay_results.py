@@ -68,7 +68,9 @@ def _moment_rows(stack: Stack, bins_observed: Any) -> Iterator[tuple[Any, ...]]:
     ids, bins = stack.stored.network.segment_ids, stack.database.run(bin_range)
     for first in bins[::_BINS_AT_ONCE]:
         moments = stack.database.run(
-            partial(read_moments, stored=stack.stored, first_bin=first, end_bin=first + _BINS_AT_ONCE)
+            partial(
+                read_moments, stored=stack.stored, first_bin=first, end_bin=first + _BINS_AT_ONCE
+            )
         )
         bins_observed += np.bincount(moments.segment, minlength=len(ids))
         times = {one: to_rfc3339(one * BIN_S) for one in np.unique(moments.bin).tolist()}

@@ -29,7 +29,7 @@ class RollingForecast:
                 forecaster.model = fit_model(
                     forecaster.district, self._moments.between, end_bin, self._zone
                 )
-                profiles[number] = forecaster.daily_profile()
+                profiles[number] = forecaster.model.daily_profile(forecaster.district)
             forecasts[number], _ = forecaster.issue(end_bin, recent)
         self._outlook = self._outlook.updated(forecasts, profiles)
         return self._outlook

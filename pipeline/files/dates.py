@@ -4,14 +4,16 @@ import math
 import re
 import unicodedata
 from contextlib import suppress
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime
 
 import numpy as np
 import pyarrow as pa
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.errors import InputError
+from pipeline.files.options import ReadOptions
 from pipeline.files.report import Report
+from pipeline.progress import note
 from schemas.times import LAST_TIME, MILLISECONDS_FROM
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
@@ -73,14 +75,18 @@ class DateReader:
         return seconds[codes], local[codes] > 0
 
 
-def parse_time(text: str, zone: tzinfo, flag: str) -> float:
+def parse_time(text: str, options: ReadOptions, flag: str) -> float:
     """A time on the command line, as Unix seconds."""
     parts = _parts(_tidy(text))
     seconds, local = _read_one(_tidy(text), parts, _order_of(parts))
     if _is_either_order(parts) or not 0 <= seconds < LAST_TIME:
         raise InputError(f"{flag}: {text!r} is not a time like 2024-03-01T08:40 or Unix seconds")
+    if local and options.timezone is None:
+        note(f"{flag} has no offset, so UTC is assumed; --timezone sets the zone")
     return (
-        datetime.fromtimestamp(seconds, UTC).replace(tzinfo=zone).timestamp() if local else seconds
+        datetime.fromtimestamp(seconds, UTC).replace(tzinfo=options.zone).timestamp()
+        if local
+        else seconds
     )
 
 

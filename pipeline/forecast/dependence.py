@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from scipy.special import ndtri, stdtr
@@ -44,6 +44,10 @@ class Dependence:
     @property
     def learned(self) -> bool:
         return self.link_times > 0 or self.trips > 0
+
+    @property
+    def links(self) -> Literal["independent", "dependent"]:
+        return "dependent" if self.learned else "independent"
 
     def describe(self) -> str:
         if not self.learned:

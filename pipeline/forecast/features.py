@@ -70,6 +70,7 @@ class Scene:
             kinds[horizons],
             np.full(len(horizons), weekday_of(self.recent.end_bin, self.zone)),
             usual - profile.level[segments],
+            self.ahead(profile.log_mean)[0, segments] - usual,
             usual - self.usual[-1, segments],
             self.persistence[horizons, segments] - usual,
             self.ahead(profile.variance)[horizons, segments],
@@ -109,7 +110,18 @@ class Scene:
         seen = recent.count > 0
         swing = _DECAY[2:] @ np.where(seen, np.abs(self._departure), 0) / (_DECAY[2:] @ seen + 0.1)
         tile = self._pooled(district.tile_members, 1, pull=2)[district.tiles].mean(axis=0)
+        trend = recent.log_mean[-1] - recent.log_mean[-2]
+        vehicles = _DECAY @ recent.count / _DECAY.sum(axis=1, keepdims=True)
         columns = [
+            trend,
+            # A bin that rose and is widely spread most likely ended above its own mean.
+            np.sign(trend) * np.sqrt(recent.within[-1]),
+            self._departure[-1] + np.sign(trend) * np.sqrt(recent.within[-1]) - own[1],
+            recent.log_mean[-1] - profile.level,
+            recent.count[-2],
+            (vehicles[0] + 1) / (vehicles[2] + 1),
+            self._pooled(district.adjoining, 0, pull=1)
+            - self._pooled(district.adjoining, 2, pull=1),
             *self._departure[-3:],
             *self._latest,
             *own,

@@ -10,7 +10,7 @@ from pipeline.forecast.districts import District
 from pipeline.forecast.features import WINDOW, Scene
 from pipeline.forecast.history import History
 from pipeline.forecast.model import Model, pca_features
-from pipeline.forecast.outlook import DAILY_KNOTS, DistrictForecast, DistrictProfile, Source
+from pipeline.forecast.outlook import DistrictForecast, Source
 from pipeline.forecast.scoring import Issued, Score, Scorekeeper
 from pipeline.moments.link_times import MAX_TRAVEL_TIME_S
 from pipeline.moments.statistics import BIN_S, Moments
@@ -56,18 +56,6 @@ class Forecaster:
         return DistrictForecast(
             end_bin * BIN_S, segments, log_mean - sigma**2 / 2, sigma, source
         ), scores
-
-    def daily_profile(self) -> DistrictProfile:
-        """What routers fade to, past the last horizon."""
-        profile, size = self.model.profile, self.district.size
-        log_mean, variance = (
-            one[:, DAILY_KNOTS, :size] for one in (profile.log_mean, profile.variance)
-        )
-        # The profile is of log times, whose mean lies below the log of the mean.
-        skew = self.model.learner.skew if self.model.learner else 0.0
-        lift = skew * np.minimum(variance, 1) * (profile.observed[:size] > 0)
-        mu = log_mean + lift - variance / 2
-        return DistrictProfile(self.district.segments[:size], mu, np.sqrt(variance))
 
     def _predict(self, scene: Scene) -> tuple[Floats, Floats, Floats]:
         """Each predictor's log mean, then the log mean and the variance to publish."""

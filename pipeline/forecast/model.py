@@ -13,6 +13,7 @@ from pipeline.forecast.districts import District
 from pipeline.forecast.features import WINDOW, Scene
 from pipeline.forecast.history import History
 from pipeline.forecast.learner import Examples, Learner
+from pipeline.forecast.outlook import DAILY_KNOTS, DistrictProfile
 from pipeline.forecast.potential import COMPONENTS, PotentialFunctions
 from pipeline.forecast.profile import Profile, slots, sums_of
 from pipeline.moments.statistics import Moments
@@ -43,6 +44,18 @@ class Model:
     def is_due(self, end_bin: int) -> bool:
         """Soon while history is short, and daily once there are four days of it."""
         return end_bin - self.end_bin >= min(max(self.bins_observed // 4, 3), BINS_PER_DAY)
+
+    def daily_profile(self, district: District) -> DistrictProfile:
+        """What routers fade to, past the last horizon."""
+        profile, size = self.profile, district.size
+        log_mean, variance = (
+            one[:, DAILY_KNOTS, :size] for one in (profile.log_mean, profile.variance)
+        )
+        # The profile is of log times, whose mean lies below the log of the mean.
+        skew = self.learner.skew if self.learner else 0.0
+        lift = skew * np.minimum(variance, 1) * (profile.observed[:size] > 0)
+        mu = log_mean + lift - variance / 2
+        return DistrictProfile(district.segments[:size], mu, np.sqrt(variance))
 
 
 def fit_model(district: District, read: ReadMoments, end_bin: int, zone: tzinfo) -> Model:

@@ -1,11 +1,41 @@
 """The solver's advice as a decision, in users' ids."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.forecast.dependence import Dependence
 from pipeline.network.model import Network
 from schemas.messages import Decision
 from schemas.times import to_datetime
-from solver import Advice
+from solver import Advice, Conditions
+from solver.steering import NO_REAL_CHANCE
 
 _UNREACHABLE = "no open road leads from here to the destination"
+
+
+def route_moments(
+    conditions: Conditions, route: Sequence[int], time: float
+) -> tuple[Floats, Floats]:
+    """Each segment's mean and standard deviation, at about the time that it will be entered."""
+    mean_s, _ = conditions.times.at(route, time)
+    return conditions.times.at(route, time + np.cumsum(mean_s) - mean_s)
+
+
+def with_dependence(
+    advice: Advice, conditions: Conditions, dependence: Dependence, time: float, deadline: float
+) -> Advice:
+    """The same way, with the chance that it has when its segments move together."""
+    if not (dependence.learned and advice.route):
+        return advice
+    moments = route_moments(conditions, advice.route, time)
+    probability = dependence.on_time_probability(
+        advice.on_time_probability, *moments, deadline - time
+    )
+    status = "en_route" if probability >= NO_REAL_CHANCE else "late"
+    return replace(advice, on_time_probability=probability, status=status)
 
 
 def decision_from(

@@ -58,7 +58,9 @@ class Dispatcher:
             if request == before.request:
                 return [before.latest]
             if trip.under_way:
-                raise InputError("this trip is already under way: cancel it, or use another trip_id")
+                raise InputError(
+                    "this trip is already under way: cancel it, or use another trip_id"
+                )
             if time < before.time:
                 return [before.latest]
         deadline = checked_deadline(time, event.budget_s, event.deadline, self._timezone)

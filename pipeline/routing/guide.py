@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from pipeline.arrays import Floats
 from pipeline.network.model import Network
-from pipeline.routing.decisions import decision_from
+from pipeline.routing.decisions import decision_from, route_moments, with_dependence
 from pipeline.routing.situation import Situation
 from pipeline.routing.trips import Journey, Promise, Trip
 from schemas.messages import Decision
@@ -49,14 +49,6 @@ class Guide:
         self._stale_since: WeakKeyDictionary[Situation, float] = WeakKeyDictionary()
         self._batch_began = clock.monotonic()
 
-    def warm_up(self) -> None:
-        """Compile or load the kernels now, so that the first trip does not wait for them."""
-        network, now = self.network, clock.time()
-        segment = int((network.from_node != network.to_node).argmax())
-        navigator = Navigator(int(network.to_node[segment]), now + 600)
-        navigator.advise(self._situation.conditions(now), int(network.from_node[segment]), now)
-        self.mean_s([segment], now)
-
     def begin_batch(self, situation: Situation) -> None:
         self._batch_began = clock.monotonic()
         if situation is not self._situation:
@@ -78,8 +70,9 @@ class Guide:
         advice = self._advise(held, node, time, driven)
         self._keep(trip.trip_id, held)
         outlook, dependence = held.situation.outlook, held.situation.dependence
-        mean_s, std_s = route_moments(held.conditions, advice.route, time)
+        advice = with_dependence(advice, held.conditions, dependence, time, journey.deadline)
         if journey.latest is None and advice.route:
+            mean_s, std_s = route_moments(held.conditions, advice.route, time)
             journey.promise = Promise(mean_s.round(3).tolist(), std_s.round(3).tolist())
         decision = decision_from(
             self.network,
@@ -91,6 +84,8 @@ class Guide:
             deadline=journey.deadline,
             solve_ms=(clock.perf_counter() - started) * 1000,
         )
+        decision.forecast_time = None if outlook.time is None else to_datetime(outlook.time)
+        decision.basis, decision.links = outlook.basis(time), dependence.links
         return decision
 
     def mean_s(self, segments: Sequence[int], time: float) -> Floats:

@@ -41,7 +41,9 @@ class Steering:
         journey.time = time
         return self._leave(self._decide(node, time, journey.driven))
 
-    def track(self, segment_id: str, fraction: float, passed: list[str], time: float) -> list[Decision]:
+    def track(
+        self, segment_id: str, fraction: float, passed: list[str], time: float
+    ) -> list[Decision]:
         """GPS places the vehicle on a segment. Advises on the junctions that it will soon reach."""
         journey, network = self._journey, self._network
         segment, destination = self._segment(segment_id), self.node(journey.destination)

@@ -8,7 +8,8 @@ from functools import partial
 from pipeline.network.model import Network
 from pipeline.settings import Settings
 from pipeline.stack.servers import Servers, prepare
-from pipeline.stack.supervisor import STREAM_ROLES, Supervisor
+from pipeline.stack.supervisor import Supervisor
+from pipeline.store.activity import STREAM_ROLES
 from pipeline.store.database import Database
 from pipeline.store.forecasts import forecast_progress
 from pipeline.store.networks import StoredNetwork, read_network, write_network
@@ -41,12 +42,16 @@ class Stack:
 
     def forecast_time(self) -> float | None:
         """The issue time that every district has reached."""
-        return self.database.run(lambda cursor: forecast_progress(cursor, self.stored))
+        return self.database.run(lambda cursor: forecast_progress(cursor, self.stored)).time
 
 
 @contextmanager
 def run_stack(
-    servers: Servers, network: Network, *, timezone: str = "UTC", roles: Sequence[str] = STREAM_ROLES
+    servers: Servers,
+    network: Network,
+    *,
+    timezone: str = "UTC",
+    roles: Sequence[str] = STREAM_ROLES,
 ) -> Iterator[Stack]:
     """Import the network and start the roles. Records may be sent while they are starting."""
     settings = servers.settings

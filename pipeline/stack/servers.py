@@ -61,7 +61,9 @@ def trial_servers(settings: Settings, purpose: str, *, keep: bool = False) -> It
     with throwaway_servers(set_apart(settings, purpose) if shared else settings) as servers:
         own = servers.settings
         if shared:
-            note(f"This {purpose} uses topics {own.topic_prefix}.* and schema {own.postgres_schema}.")
+            note(
+                f"This {purpose} uses topics {own.topic_prefix}.* and schema {own.postgres_schema}."
+            )
         try:
             yield servers
         finally:

@@ -11,12 +11,11 @@ from pipeline.errors import InputError, ServerError
 from pipeline.settings import Settings
 from pipeline.stack import processes
 from pipeline.stack.servers import Servers
-from pipeline.store.activity import live_workers
+from pipeline.store.activity import STREAM_ROLES, live_workers
 from pipeline.store.database import Database
 
 log = logging.getLogger(__name__)
 
-STREAM_ROLES = ("ingest", "forecast", "router")
 ROLES = (*STREAM_ROLES, "web")
 
 # A role that dies this often, each time soon after starting, will not get better.

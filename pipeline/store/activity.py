@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from pipeline.store.database import Cursor
 
+STREAM_ROLES = ("ingest", "forecast", "router")
 _ALIVE_S = 30
 
 

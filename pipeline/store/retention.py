@@ -39,5 +39,5 @@ def _prune_traffic(cursor: Cursor, before: float) -> None:
         [bin_of(before), _BINS_AT_ONCE],
     )
     cursor.execute("DELETE FROM closures WHERE end_time < to_timestamp(%s)", [before])
-    forecasts.prune(cursor, before)
+    forecasts.prune(cursor, bin_of(before))
     dependence.prune(cursor, before)

@@ -9,7 +9,7 @@ from pipeline.routing.situation import Situation
 from pipeline.store.closures import closures_revision, read_closures
 from pipeline.store.database import Cursor
 from pipeline.store.dependence import learn_dependence
-from pipeline.store.forecasts import forecast_revision, load_outlook
+from pipeline.store.forecasts import OutlookReader
 from pipeline.store.networks import StoredNetwork
 from solver import Closure
 
@@ -18,25 +18,23 @@ class SituationReader:
     def __init__(self, stored: StoredNetwork, *, dependent_links: bool) -> None:
         self._stored = stored
         self._dependent_links = dependent_links
-        self._forecast_revision: int | None = None
+        self._outlooks = OutlookReader(stored)
         self._closures_revision: int | None = None
         network = stored.network
         self.current = Situation(
-            graph_of(network), Outlook.assumed(network), (), Dependence.independent()
+            graph_of(network), self._outlooks.current, (), Dependence.independent()
         )
 
     def refresh(self, cursor: Cursor) -> Situation:
         """The same object as last time, at the cost of two small queries, if nothing is new."""
-        if (revision := forecast_revision(cursor)) != self._forecast_revision:
-            self._read_forecast(cursor)
-            self._forecast_revision = revision
+        if (outlook := self._outlooks.refresh(cursor)) is not self.current.outlook:
+            self._take_up(cursor, outlook)
         if (revision := closures_revision(cursor)) != self._closures_revision:
             self._read_closures(cursor)
             self._closures_revision = revision
         return self.current
 
-    def _read_forecast(self, cursor: Cursor) -> None:
-        outlook = load_outlook(cursor, self._stored, self.current.outlook)
+    def _take_up(self, cursor: Cursor, outlook: Outlook) -> None:
         dependence = self.current.dependence
         # Districts arrive one by one; learn once for each bin, not for each of them.
         if self._dependent_links and outlook.time not in (None, self.current.outlook.time):

@@ -16,17 +16,20 @@ def close_bins(batch: Batch, settings: Settings, districts: int, *, again: bool)
     now = time.time()
     with changing_clock(batch.cursor) as clock:
         clock.advance(now, lateness_s=settings.lateness_s, idle_s=settings.idle_s)
+        backfilling = clock.backfilled_at is not None
         closed = clock.announce(now, idle_s=settings.idle_s, again=again)
     if closed is not None:
-        batch.outgoing += notices(closed, districts)
+        batch.outgoing += notices(
+            closed, districts, backfilled=backfilling and not clock.backfilled_at
+        )
 
 
-def notices(closed_time: float, districts: int) -> list[Outgoing]:
+def notices(closed_time: float, districts: int, *, backfilled: bool = False) -> list[Outgoing]:
     """One for each district, always on the same partition, so that its model stays in one place."""
     return [
         Outgoing(
             CLOSED_BINS.name,
-            msgspec.json.encode(ClosedBin(district, closed_time)),
+            msgspec.json.encode(ClosedBin(district, closed_time, backfilled)),
             partition=district,
         )
         for district in range(districts)

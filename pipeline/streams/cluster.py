@@ -31,11 +31,14 @@ class Cluster:
         names = [self._settings.topic(topics.BY_NAME[name]) for name in self.topic_ids()]
         self._retry(lambda: self._admin.delete_topics(names))
 
+    def close(self) -> None:
+        self._admin.close()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._admin.close()
+        self.close()
 
     def _retry(self, request: Callable[[], T]) -> T:
         def attempt() -> T:

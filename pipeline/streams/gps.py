@@ -49,7 +49,9 @@ class GpsIngest:
         ids = self._stored.network.segment_ids
         for vehicle, at, segment, fraction, passed in matched.positions:
             for trip_id in trips[vehicle]:
-                position = TripPosition(trip_id, at, ids[segment], fraction, [ids[i] for i in passed])
+                position = TripPosition(
+                    trip_id, at, ids[segment], fraction, [ids[i] for i in passed]
+                )
                 batch.publish(TRIP_EVENTS, position)
         return _counted(batch, matched)
 

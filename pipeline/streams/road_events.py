@@ -1,12 +1,12 @@
 """Stores closures, and asks the routers of the trips that they touch to look again."""
 
 from pipeline.errors import InputError
+from pipeline.routing.event_times import checked_seconds
 from pipeline.store import closures
 from pipeline.store.database import Cursor
 from pipeline.store.networks import StoredNetwork
 from pipeline.store.trips import read_trips_under_way
 from pipeline.streams.batch import Batch
-from pipeline.routing.event_times import checked_seconds
 from schemas.messages import Closure, RoadEvent, TripReroute
 from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
 

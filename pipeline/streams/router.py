@@ -3,30 +3,17 @@
 import signal
 import threading
 import time
-from collections import defaultdict
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
-import msgspec
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
 
-from pipeline.routing.dispatch import Dispatcher, reject
-from pipeline.routing.guide import Guide
-from pipeline.routing.trips import Trip
 from pipeline.settings import Settings
-from pipeline.store import trips as trip_store
-from pipeline.store.database import Cursor
-from pipeline.store.dependence import record_trip
-from pipeline.store.situation import SituationReader
 from pipeline.streams import metrics
-from pipeline.streams.batch import Batch, Message
+from pipeline.streams.batch import Message
 from pipeline.streams.clients import connect_consumer, kafka_failures
-from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.trip_desk import TripDesk
 from pipeline.streams.worker import Worker
-from schemas.messages import Decision, Id, TripEvent
-from schemas.topics import ROAD_EVENTS, ROUTE_DECISIONS, TRIP_EVENTS
+from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
 
 # Small batches keep each decision prompt, and each poll far inside max.poll.interval.ms.
 _MAX_POLL_MESSAGES = 32

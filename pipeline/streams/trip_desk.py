@@ -1,31 +1,25 @@
 """Answers a batch of trip and road events, in one transaction."""
 
-import signal
-import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import msgspec
-from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
 
 from pipeline.routing.dispatch import Dispatcher, reject
 from pipeline.routing.guide import Guide
 from pipeline.routing.trips import Trip
-from pipeline.settings import Settings
 from pipeline.store import trips as trip_store
 from pipeline.store.database import Cursor
 from pipeline.store.dependence import record_trip
 from pipeline.store.situation import SituationReader
-from pipeline.streams import metrics
 from pipeline.streams.batch import Batch, Message
-from pipeline.streams.clients import connect_consumer, kafka_failures
 from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.worker import Worker
 from schemas.messages import Decision, Id, TripEvent
-from schemas.topics import ROAD_EVENTS, ROUTE_DECISIONS, TRIP_EVENTS
+from schemas.topics import ROUTE_DECISIONS, TRIP_EVENTS
+from solver import warm_up
 
 
 class _NamesTrip(msgspec.Struct):
@@ -43,7 +37,7 @@ class TripDesk:
             memory_bytes=settings.policy_memory_mb * 1_000_000,
             may_hurry=not settings.external_clock,
         )
-        self._guide.warm_up()
+        warm_up()
         self._dispatcher = Dispatcher(self._guide, stored.timezone)
         self._threads = ThreadPoolExecutor(settings.router_threads, thread_name_prefix="solve")
 

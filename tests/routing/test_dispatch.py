@@ -30,7 +30,9 @@ MAP = """
 
        E--F      X--Y
 """
-NETWORK = draw(MAP, {"ABCD": {"mean_s": 30, "std_s": 3}, "BEFD": {"mean_s": 40, "std_s": 3}, "XY": {}})
+NETWORK = draw(
+    MAP, {"ABCD": {"mean_s": 30, "std_s": 3}, "BEFD": {"mean_s": 40, "std_s": 3}, "XY": {}}
+)
 
 
 class Desk:
@@ -189,7 +191,9 @@ def test_a_stray_gets_a_new_route_but_jitter_at_a_junction_does_not(desk):
 
 
 @pytest.mark.parametrize(("grace_s", "basis"), [(60, "old"), (0, "new")])
-def test_under_overload_the_previous_policy_serves_for_a_limited_time(desk, monkeypatch, grace_s, basis):
+def test_under_overload_the_previous_policy_serves_for_a_limited_time(
+    desk, monkeypatch, grace_s, basis
+):
     monkeypatch.setattr(guide_module, "_SOLVING_PER_BATCH_S", -1)
     monkeypatch.setattr(guide_module, "STALE_GRACE_S", grace_s)
     desk.start()

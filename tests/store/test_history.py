@@ -51,7 +51,9 @@ def test_a_newer_map_keeps_the_history_of_unchanged_segments_only(cursor):
     assert (moments.segment.tolist(), moments.mean_s.tolist()) == ([2], [20])
 
 
-def test_retention_counts_traffic_from_the_watermark_and_trips_from_the_wall_clock(cursor, settings):
+def test_retention_counts_traffic_from_the_watermark_and_trips_from_the_wall_clock(
+    cursor, settings
+):
     _, stored = imported(cursor, "ABC")
     times = [T - 91 * DAY, T - 89 * DAY]
     add_moments(cursor, stored, Moments.aggregate(LinkTimes.of([0, 0], times, [20, 30])))

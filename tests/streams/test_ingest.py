@@ -39,7 +39,12 @@ def stack(settings):
 
 def test_bins_close_by_event_time_and_a_late_record_still_counts(stack):
     with Subscriber(stack.settings, CLOSED_BINS) as notices:
-        send(stack, "link-times", [link_time("AB", T + 1, 20), link_time("AB", T + 599, 40)], partition=0)
+        send(
+            stack,
+            "link-times",
+            [link_time("AB", T + 1, 20), link_time("AB", T + 599, 40)],
+            partition=0,
+        )
         send(stack, "link-times", [link_time(one, T + 700) for one in ("BC", "CD")], partition=0)
         wait_for(stack, lambda: any(one.time == T + 600 for one in notices.poll(0.2)))
     send(stack, "link-times", link_time("AB", "2023-11-14T23:21:00+01:00", 60))

@@ -61,7 +61,10 @@ def test_both_kafka_clients_use_tls_and_sasl_and_log_no_secret(secured, capfd):
 
 
 def test_a_refusal_names_its_cause_and_is_not_retried(secured):
-    for wrong, cause in [({"kafka_password": "no"}, "Sasl"), ({"kafka_ca_file": None}, "certificate")]:
+    for wrong, cause in [
+        ({"kafka_password": "no"}, "Sasl"),
+        ({"kafka_ca_file": None}, "certificate"),
+    ]:
         with pytest.raises(ServerError, match=f"refuses us.*{cause}") as raised:
             Cluster(secured.changed(**wrong))
         assert not isinstance(raised.value, ServerDownError)

@@ -1,0 +1,162 @@
+"""Each district's newest forecast, its fitted model, and the scores of past forecasts."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+from psycopg2.extras import execute_values
+
+from pipeline.forecast.calendar import BINS_PER_DAY, HORIZONS
+from pipeline.forecast.districts import district_count
+from pipeline.forecast.outlook import DAILY_KNOTS, DistrictForecast, DistrictProfile, Outlook
+from pipeline.forecast.scoring import Score
+from pipeline.store.database import Cursor, one_value
+from pipeline.store.networks import StoredNetwork
+
+_ARRAY_HEADER_BYTES = 20
+
+
+class HorizonScore(msgspec.Struct):
+    """How forecasts at one horizon did over the last day of traffic."""
+
+    horizon_min: int
+    bins: int  # observed (segment, bin) pairs
+    mae_s: float
+    coverage_90: float
+
+
+class Progress(NamedTuple):
+    time: float | None  # that every district has reached
+    best_source: int
+
+
+def write_forecast(
+    cursor: Cursor, stored: StoredNetwork, district: int, forecast: DistrictForecast
+) -> None:
+    parameters = (one.astype(np.float64).round(4) for one in (forecast.mu, forecast.sigma))
+    arrays = map(_array_text, (forecast.segments, forecast.source, *parameters))
+    cursor.execute(
+        """INSERT INTO district_forecasts
+           VALUES (%s, %s, nextval('forecast_revisions'), %s, %s, %s, %s, %s, %s)
+           ON CONFLICT (district) DO UPDATE SET
+               (network_version, revision, time, best_source, positions, source, mu, sigma) = (
+                   excluded.network_version, excluded.revision, excluded.time, excluded.best_source,
+                   excluded.positions, excluded.source, excluded.mu, excluded.sigma)""",
+        [district, stored.version, forecast.time, int(forecast.source.max()), *arrays],
+    )
+
+
+def write_model(
+    cursor: Cursor, stored: StoredNetwork, district: int, profile: DistrictProfile, model: bytes
+) -> None:
+    cursor.execute(
+        """INSERT INTO district_models VALUES (%s, %s, nextval('forecast_revisions'), %s, %s)
+           ON CONFLICT (district) DO UPDATE SET (network_version, revision, profile, model) = (
+               excluded.network_version, excluded.revision, excluded.profile, excluded.model)""",
+        [district, stored.version, np.array([profile.mu, profile.sigma], "<f2").tobytes(), model],
+    )
+
+
+def read_model(cursor: Cursor, stored: StoredNetwork, district: int) -> bytes | None:
+    query = "SELECT model FROM district_models WHERE (district, network_version) = (%s, %s)"
+    return one_value(cursor, query, [district, stored.version])
+
+
+def forecast_progress(cursor: Cursor, stored: StoredNetwork) -> Progress:
+    cursor.execute(
+        """SELECT CASE WHEN count(*) = %s AND max(time) - min(time) < 86400 THEN min(time) END,
+                  coalesce(max(best_source), 0)
+           FROM district_forecasts WHERE network_version = %s""",
+        [district_count(stored.network), stored.version],
+    )
+    return Progress(*cursor.fetchall()[0])
+
+
+class OutlookReader:
+    """Reads only the districts that have changed since it last looked."""
+
+    def __init__(self, stored: StoredNetwork) -> None:
+        self._stored = stored
+        self._forecasts: dict[int, int] = {}  # the revisions that `current` holds, by district
+        self._models: dict[int, int] = {}
+        self.current = Outlook.assumed(stored.network, stored.timezone)
+
+    def refresh(self, cursor: Cursor) -> Outlook:
+        """The same object as last time if nothing is new."""
+        # One statement, so that each forecast comes with the profile that it was made from.
+        cursor.execute(
+            """SELECT district, forecast.revision, model.revision, time,
+                      array_send(positions), array_send(source), array_send(mu), array_send(sigma),
+                      CASE WHEN model.revision <> ALL(%(models)s::bigint[]) THEN profile END
+               FROM district_forecasts AS forecast
+               LEFT JOIN district_models AS model USING (district, network_version)
+               WHERE network_version = %(version)s
+                 AND forecast.revision <> ALL(%(forecasts)s::bigint[])""",
+            {
+                "version": self._stored.version,
+                "forecasts": list(self._forecasts.values()),
+                "models": list(self._models.values()),
+            },
+        )
+        forecasts, profiles = {}, {}
+        for (
+            district,
+            revision,
+            model_revision,
+            time,
+            positions,
+            source,
+            mu,
+            sigma,
+            profile,
+        ) in cursor:
+            segments = _array(positions, np.int32)
+            horizons = (_array(one, np.float32).reshape(HORIZONS, -1) for one in (mu, sigma))
+            forecasts[district] = DistrictForecast(
+                time, segments, *horizons, _array(source, np.int16)
+            )
+            self._forecasts[district] = revision
+            if profile is not None:
+                by_knot = np.frombuffer(profile, "<f2").reshape(2, 2, len(DAILY_KNOTS), -1)
+                profiles[district] = DistrictProfile(segments, *by_knot)
+                self._models[district] = model_revision
+        if forecasts:
+            self.current = self.current.updated(forecasts, profiles)
+        return self.current
+
+
+def add_scores(cursor: Cursor, district: int, scores: Mapping[int, Sequence[Score]]) -> None:
+    rows = [(target, district, *score) for target in scores for score in scores[target]]
+    execute_values(cursor, "INSERT INTO forecast_scores VALUES %s ON CONFLICT DO NOTHING", rows)
+
+
+def read_scores(cursor: Cursor, end_bin: int) -> list[HorizonScore]:
+    cursor.execute(
+        """SELECT 10 * horizon, sum(segments), sum(absolute_error_s) / sum(segments),
+                  sum(covered) / sum(segments)
+           FROM forecast_scores WHERE bin >= %s AND bin < %s GROUP BY horizon ORDER BY horizon""",
+        [end_bin - BINS_PER_DAY, end_bin],
+    )
+    return [HorizonScore(at, bins, round(mae, 2), round(held, 3)) for at, bins, mae, held in cursor]
+
+
+def prune(cursor: Cursor, before_bin: int) -> None:
+    """Old scores, and whatever was made for an earlier network."""
+    cursor.execute(
+        """DELETE FROM forecast_scores WHERE bin < %s;
+           DELETE FROM district_forecasts WHERE network_version < (SELECT version FROM network);
+           DELETE FROM district_models WHERE network_version < (SELECT version FROM network)""",
+        [before_bin],
+    )
+
+
+def _array_text(values: NDArray[Any]) -> str:
+    return "{" + msgspec.json.encode(values.ravel().tolist()).decode()[1:-1] + "}"
+
+
+def _array(sent: memoryview, kind: type[np.generic]) -> NDArray[Any]:
+    """From PostgreSQL's binary form of a one-dimensional array without nulls."""
+    element = np.dtype([("size", ">i4"), ("value", np.dtype(kind).newbyteorder(">"))])
+    return np.frombuffer(sent, element, offset=_ARRAY_HEADER_BYTES)["value"].astype(kind)
