@@ -1,6 +1,6 @@
 """Invented, time-dependent travel times on a real map, and trips across it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,28 +19,47 @@ class Trip:
     deadline: float
 
 
-def invent_times(free_flow_s, *, seed, spread=(0.15, 0.6)):
-    """Each segment has its own delay, share of a rush hour, noise by bin, and std / mean."""
+def invent_times(free_flow_s, *, seed, heavy_share=0.0):
+    """Each segment has its own delay, share of a rush hour, noise by bin, and std / mean.
+
+    That ratio is from 0.15 to 0.6 or, on `heavy_share` of the segments, from 1 to 2.
+    """
     random, count = np.random.default_rng(seed), len(free_flow_s)
     bins = np.arange(_BINS)
     rush = np.exp(-(((bins - 4) / 3) ** 2))[:, None] * random.uniform(0, 0.7, count)
     noise = random.lognormal(0, 0.05, (_BINS, count))
     mean_s = free_flow_s * random.uniform(1.1, 1.6, count) * (1 + rush) * noise
-    std_s = mean_s * random.uniform(*spread, count)
+    usual, heavy = random.uniform(0.15, 0.6, count), random.uniform(1, 2, count)
+    std_s = mean_s * np.where(random.random(count) < heavy_share, heavy, usual)
     return TravelTimes.from_grid(START + _BIN_S * bins, mean_s, std_s)
 
 
-def pick_trips(conditions, count, *, seed, minutes=(23, 30)):
-    """Budgets run from one standard deviation under the fastest route's mean to two over."""
+def pick_trips(conditions, count, *, seed, minutes=(23, 30), like=None):
+    """Budgets run from one standard deviation under the fastest route's mean to two over.
+
+    Trips `like` another share its destination and its deadline.
+    """
     random, trips = np.random.default_rng(seed), []
     while len(trips) < count:
         origin, destination = random.integers(conditions.graph.node_count, size=2).tolist()
         depart = START + float(random.integers(3600))
+        if like:
+            destination, depart = like.destination, like.deadline - 60 * minutes[1]
         route = fastest_route(conditions, origin, destination, depart)
         if route and minutes[0] <= route.expected_s / 60 <= minutes[1]:
             budget_s = round(route.expected_s + random.uniform(-1, 2) * route.std_s)
-            trips.append(Trip(origin, destination, depart, depart + budget_s))
+            deadline = like.deadline if like else depart + budget_s
+            trips.append(Trip(origin, destination, deadline - budget_s, deadline))
     return trips
+
+
+def with_slack(conditions, trip, deviations, *, not_before):
+    """The trip, leaving in time to have about so many standard deviations to spare."""
+    for _ in range(3):
+        route = fastest_route(conditions, trip.origin, trip.destination, trip.depart)
+        budget_s = round(route.expected_s + deviations * route.std_s)
+        trip = replace(trip, depart=max(trip.deadline - budget_s, not_before))
+    return trip
 
 
 def enlarged(conditions, lat, lon, copies):

@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, inlined, kernel
+from solver.compiled import inlined, kernel
 from solver.conditions import Roads, spell_at
-from solver.heap import ENTRY, pop, push
+from solver.heap import pop, push
+from solver.scratch import Scratch
 
 # A limit lies at least this many standard deviations from the mean.
-_DEVIATIONS = 3.4
+_DEVIATIONS = 3.0
 
 
 class Limits(NamedTuple):
@@ -61,12 +62,10 @@ def latest_entry(roads: Roads, segment: int, latest: float, limits: Limits) -> f
 
 
 @kernel
-def earliest_arrivals(roads: Roads, origin: int, limits: Limits) -> Floats:
-    """By node. Infinite, or past the deadline, where the vehicle cannot be in time."""
-    earliest = np.empty(len(roads.out_start) - 1, np.float64)
-    earliest[:] = math.inf
-    earliest[origin] = limits.depart - limits.margin_s
-    heap = np.empty(len(roads.to_node) + 1, ENTRY)
+def earliest_arrivals(roads: Roads, scratch: Scratch, origin: int, limits: Limits) -> int:
+    """Set `earliest` for the nodes within reach, list them in `touched`, and count them."""
+    earliest, touched, heap = scratch.earliest, scratch.touched, scratch.heap
+    earliest[origin], touched[0], reached = limits.depart - limits.margin_s, origin, 1
     size = push(heap, np.int64(0), earliest[origin], origin)  # type: ignore[arg-type]
     while size:
         time, node, size = pop(heap, size)
@@ -78,20 +77,18 @@ def earliest_arrivals(roads: Roads, origin: int, limits: Limits) -> Floats:
             if earliest[onto] > time:
                 arrival = earliest_exit(roads, segment, time, limits)
                 if arrival < earliest[onto] and arrival <= limits.deadline:
+                    if earliest[onto] == math.inf:
+                        touched[reached], reached = onto, reached + 1
                     earliest[onto] = arrival
                     size = push(heap, size, arrival, onto)  # type: ignore[arg-type]
-    return earliest
+    return reached
 
 
 @kernel
-def latest_entries(roads: Roads, destination: int, earliest: Floats, limits: Limits) -> Floats:
-    """By segment. Minus infinity where no vehicle can enter it and still be in time."""
-    entries = np.empty(len(roads.to_node), np.float64)
-    entries[:] = -math.inf
-    latest = np.empty(len(earliest), np.float64)
-    latest[:] = -math.inf
-    latest[destination] = limits.deadline + limits.margin_s
-    heap = np.empty(len(entries) + 1, ENTRY)
+def latest_entries(roads: Roads, scratch: Scratch, destination: int, limits: Limits) -> int:
+    """Set `entries` for the segments that a vehicle can enter and be in time, and count them."""
+    earliest, latest, entries = scratch.earliest, scratch.latest, scratch.entries
+    latest[destination], heap, usable = limits.deadline + limits.margin_s, scratch.heap, 0
     size = push(heap, np.int64(0), -latest[destination], destination)  # type: ignore[arg-type]
     while size:
         key, node, size = pop(heap, size)
@@ -104,8 +101,8 @@ def latest_entries(roads: Roads, destination: int, earliest: Floats, limits: Lim
                 continue
             entry = latest_entry(roads, segment, -key, limits)
             if entry >= max(earliest[start], limits.depart):
-                entries[segment] = entry
+                entries[segment], usable = entry, usable + 1
                 if entry > latest[start]:
                     latest[start] = entry
                     size = push(heap, size, -entry, start)  # type: ignore[arg-type]
-    return entries
+    return usable

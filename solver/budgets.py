@@ -1,4 +1,4 @@
-"""How much time to allow. Times change through the day, so each budget is solved in its own right."""
+"""How much time to allow. Times change through the day, so each budget has its own solve."""
 
 import math
 from collections.abc import Callable, Iterable

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numba
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -13,6 +13,9 @@ Bools = NDArray[np.bool_]
 Records = NDArray[Any]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# numba's own type hints leave out the options used here.
+_njit: Any = numba.njit
 
 # Without numba's runtime a function cannot allocate, and so spends nothing on reference counts.
 _INNER = {
@@ -25,24 +28,24 @@ _INNER = {
 
 def kernel(function: _Function) -> _Function:
     """Called from Python: releases the GIL, and is cached on disk."""
-    return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 def inner(function: _Function) -> _Function:
     """Called from kernels only."""
-    return njit(**_INNER)(function)
+    return _njit(**_INNER)(function)
 
 
 def inlined(function: _Function) -> _Function:
     """Called from kernels only, and too small to be worth a call."""
-    return njit(forceinline=True, **_INNER)(function)
+    return _njit(forceinline=True, **_INNER)(function)
 
 
 def vectorised(function: _Function) -> _Function:
     """An inner loop over finite numbers, which may be reordered into vector instructions."""
-    return njit(fastmath=True, **_INNER)(function)
+    return _njit(fastmath=True, **_INNER)(function)
 
 
 def view(function: _Function) -> _Function:
     """Returns a slice of an argument, which an inner function may do only if it is expanded."""
-    return njit(inline="always")(function)
+    return _njit(inline="always")(function)

@@ -45,7 +45,7 @@ class Conditions:
     def __init__(self, graph: Graph, times: TravelTimes, closures: Iterable[Closure] = ()) -> None:
         if len(times.rows) != graph.segment_count:
             raise ValueError(
-                f"the graph has {graph.segment_count} segments, but the times have {len(times.rows)}"
+                f"the graph has {graph.segment_count} segments, the times {len(times.rows)}"
             )
         self.graph, self.times, self.closures = graph, times, tuple(closures)
         table = np.array(self.closures, np.float64).reshape(-1, 3)
@@ -89,7 +89,7 @@ class Conditions:
 
 @inlined
 def spell_at(roads: Roads, segment: int, time: float) -> tuple[float, float, bool, float, float]:
-    """(mean_s, std_s, closed, since, until): what a vehicle meets, and when it would meet the same."""
+    """(mean_s, std_s, closed, since, until): what a vehicle meets, and how long that holds."""
     rows = roads.rows[segment]
     row = row_at(roads.starts, rows.start, rows.count, time)
     since = roads.starts[rows.start + row]

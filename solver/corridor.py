@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.bounds import Limits, earliest_arrivals, earliest_exit, latest_entries, latest_entry
-from solver.compiled import Floats, Ints, Records, inlined, kernel
+from solver.compiled import Ints, Records, inlined, kernel
 from solver.conditions import Roads, is_banned, is_u_turn, spell_at
-from solver.heap import ENTRY, pop, push
+from solver.heap import pop, push
+from solver.scratch import Scratch, borrowed
 from solver.search import U_TURN_COST_S
 
 # A U-turn must raise the chance of being on time by a hundredth of itself to be worth making.
@@ -46,39 +47,48 @@ class Corridor(NamedTuple):
     turns: Records
 
 
-def corridor_around(
-    roads: Roads, route: Ints, limits: Limits, shunned: list[int] | None = None
-) -> Corridor:
+def corridor_around(roads: Roads, route: Ints, limits: Limits, shunned: list[int]) -> Corridor:
     """Every way from the route's start to its end that has a chance, and the route itself."""
     origin, destination = int(roads.from_node[route[0]]), int(roads.to_node[route[-1]])
-    earliest = earliest_arrivals(roads, origin, limits)
-    entries = latest_entries(roads, destination, earliest, limits)
-    if shunned:
-        entries[shunned] = -math.inf
-    legs, leg_of = _order_legs(roads, route, earliest, entries, limits)
-    return Corridor(legs, _join_legs(roads, route, legs, leg_of))
+    with borrowed(roads) as scratch:
+        reached = earliest_arrivals(roads, scratch, origin, limits)
+        usable = latest_entries(roads, scratch, destination, limits)
+        scratch.entries[shunned] = -math.inf
+        legs = _order_legs(roads, scratch, route, usable, limits)
+        turns = _join_legs(roads, route, legs, scratch.leg_of)
+        # The route may pass nodes that are out of reach.
+        _wipe(roads, scratch, np.concatenate([scratch.touched[:reached], roads.to_node[route]]))
+    return Corridor(legs, turns)
+
+
+@kernel
+def _wipe(roads: Roads, scratch: Scratch, nodes: Ints) -> None:
+    for node in nodes:
+        scratch.earliest[node] = scratch.phase[node] = math.inf
+        scratch.latest[node] = -math.inf
+        for slot in range(roads.out_start[node], roads.out_start[node + 1]):
+            segment = roads.out_segments[slot]
+            scratch.entries[segment], scratch.after[segment] = -math.inf, math.inf
+            scratch.leg_of[segment] = -1
 
 
 @kernel
 def _order_legs(
-    roads: Roads, route: Ints, earliest: Floats, entries: Floats, limits: Limits
-) -> tuple[Records, Ints]:
-    """Search back from the destination by mean times. Returns the legs, and each segment's leg."""
+    roads: Roads, scratch: Scratch, route: Ints, usable: int, limits: Limits
+) -> Records:
+    """Search back from the destination by mean times. Returns the legs, and sets `leg_of`."""
+    earliest, entries, phase, heap = scratch.earliest, scratch.entries, scratch.phase, scratch.heap
+    leg_of, onward, after = scratch.leg_of, scratch.onward, scratch.after
     for segment in route:
         entries[segment] = max(entries[segment], limits.depart - 1)
-    count = 0
-    for entry in entries:
-        count += entry > -math.inf
-    legs, heap = np.empty(count, LEG), np.empty(2 * count, ENTRY)
-    leg_of, onward = np.empty(len(entries), np.int32), np.empty(len(entries), np.int32)
-    after, phase = np.empty(len(entries), np.float64), np.empty(len(earliest), np.float64)
-    leg_of[:], after[:], phase[:] = -1, math.inf, math.inf
+    legs = np.empty(usable + len(route), LEG)
     node = roads.to_node[route[-1]]
     phase[node] = limits.deadline
     count, size, cost, last = 0, 0, 0.0, -1
     while True:
         for slot in range(roads.in_start[node], roads.in_start[node + 1]):
-            segment, exit_cost = np.int64(roads.in_segments[slot]), cost
+            segment: int = np.int64(roads.in_segments[slot])  # type: ignore[assignment]
+            exit_cost = cost
             if entries[segment] == -math.inf or leg_of[segment] >= 0:
                 continue
             if last >= 0 and is_u_turn(roads, segment, last):
@@ -91,7 +101,7 @@ def _order_legs(
         while size and (last < 0 or leg_of[last] >= 0):
             cost, last, size = pop(heap, size)
         if leg_of[last] >= 0:
-            return legs[:count], leg_of
+            return legs[:count]
         node, leg = roads.from_node[last], legs[count]
         leg_of[last], count = count, count + 1
         mean_s, leg.std_s, _, _, _ = spell_at(

@@ -104,8 +104,8 @@ class _Search:
                 start = longer[0]
                 for other in longer[1:]:
                     heapq.heappush(starts, other)
-                if legs[start.legs[-1]]["onward"] < 0:
-                    best, to_beat = start.legs, -start.rank + _WORTH_LOOKING
+            if start.legs and legs[start.legs[-1]]["onward"] < 0:
+                best, to_beat = start.legs, -start.rank + _WORTH_LOOKING
         proven = not starts or -starts[0].rank <= to_beat
         return tuple(legs["segment"][list(best)].tolist()), proven
 

@@ -1,4 +1,4 @@
-"""Who leads where: segments by the node that they leave and reach, and the turns that are banned."""
+"""Who leads where: segments by the node that they leave and reach, and the banned turns."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,7 +28,7 @@ class Graph:
         self.segment_count = len(self.from_node)
         self.out_start, self.out_segments = grouped(self.from_node, node_count)
         self.in_start, self.in_segments = grouped(self.to_node, node_count)
-        bans = [] if banned_turns is None else banned_turns
+        bans: ArrayLike = [] if banned_turns is None else banned_turns
         turns = checked_indices(bans, self.segment_count, "segment").reshape(-1, 2)
         self.ban_start, order = grouped(turns[:, 0], self.segment_count)
         self.ban_to = turns[order, 1]

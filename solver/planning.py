@@ -17,7 +17,7 @@ from solver.table import Table, fill_table
 _SURE = 0.9997
 _STILL_SURE = 0.999
 
-_STEPS_PER_DEVIATION = 12
+_STEPS_PER_DEVIATION = 10
 # A step is too coarse if the probability changes by more than this in one.
 _SMOOTH = 0.05
 _FINEST_STEP_S = 1e-3
@@ -122,16 +122,24 @@ def solve_around(roads: Roads, course: Course, trip: Trip) -> Solution:
     limits, step_s = _scales(course, trip)
     spare_s = max(trip.deadline - trip.depart - course.mean_s, 0) + 2 * limits.margin_s
     shunned: list[int] = []
-    while True:
-        last_try = len(shunned) == _MAX_CIRCLES_CUT
+
+    def solved(*, one_sweep: bool) -> Solution:
         corridor = corridor_around(roads, course.segments, limits, shunned)
         turns = first_turns(roads, corridor.legs, trip.origin, trip.came_by)
-        fill = partial(fill_table, bonus_per_s=_BONUS / spare_s, one_sweep=last_try)
-        solution = _refined(roads, corridor, turns, limits, step_s, fill)
-        circle = -1 if last_try else _likely_circle(roads, solution, trip)
+        fill = partial(fill_table, bonus_per_s=_BONUS / spare_s, one_sweep=one_sweep)
+        return _refined(roads, corridor, turns, limits, step_s, fill)
+
+    while len(shunned) < _MAX_CIRCLES_CUT:
+        solution = solved(one_sweep=False)
+        circle = _likely_circle(roads, solution, trip)
         if circle < 0:
             return solution
+        if circle in course.segments:
+            break
         shunned.append(circle)
+    # One sweep cannot circle, but its order of legs may rule out the fastest route itself.
+    swept, along = solved(one_sweep=True), solve_along(roads, course, trip)
+    return along if along.probability > swept.probability else swept
 
 
 def _likely_circle(roads: Roads, solution: Solution, trip: Trip) -> int:

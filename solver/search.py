@@ -7,12 +7,11 @@ import numpy as np
 
 from solver.compiled import Ints, inlined, kernel
 from solver.conditions import Conditions, Roads, is_banned, is_u_turn, spell_at
-from solver.heap import ENTRY, pop, push
+from solver.heap import pop, push
+from solver.scratch import Scratch, borrowed
 
 # Going by mean times, a detour of up to this long is better than a U-turn.
 U_TURN_COST_S = 600.0
-
-_LABEL = np.dtype([("cost", "f8"), ("time", "f8"), ("before", "i8")])
 
 
 class Course(NamedTuple):
@@ -37,19 +36,11 @@ def fastest_course(
     fixed_times_only: bool = False,
 ) -> Course | None:
     """None if there is no way. `through_closures` waits for those that end."""
-    roads = conditions.roads
+    roads, trip = conditions.roads, (origin, destination, depart, came_by)
     # A search by nodes is three times as quick, and is right whenever its turns are plain ones.
     for by_turns in (False, True):
-        segments = _search(
-            roads,
-            origin,
-            destination,
-            depart,
-            came_by,
-            by_turns,
-            through_closures,
-            fixed_times_only,
-        )
+        with borrowed(roads) as scratch:
+            segments = _search(roads, scratch, *trip, by_turns, through_closures, fixed_times_only)
         if not len(segments):
             return None
         course = measure(roads, segments, depart, came_by)
@@ -90,6 +81,7 @@ def _crossing_s(roads: Roads, segment: int, time: float, wait: bool, fixed_only:
 @kernel
 def _search(
     roads: Roads,
+    scratch: Scratch,
     origin: int,
     destination: int,
     depart: float,
@@ -98,16 +90,11 @@ def _search(
     wait: bool,
     fixed_only: bool,
 ) -> Ints:
-    """Dijkstra's search. It settles each node once or, `by_turns`, each segment. Empty if no way."""
-    segment_count = len(roads.to_node)
-    best = np.empty(segment_count if by_turns else len(roads.out_start), np.float64)
-    best[:] = math.inf
-    labels = np.empty(segment_count, _LABEL)
-    # A segment is offered at most twice: after a U-turn, and then after a plain turn.
-    heap = np.empty(2 * segment_count + 1, ENTRY)
-    size, cost, time, node, last = 0, 0.0, depart, origin, -1
+    """Dijkstra's search, settling each node once or, `by_turns`, each segment. Empty if no way."""
+    best, touched, labels, heap = scratch.best, scratch.touched, scratch.labels, scratch.heap
+    size, touches, cost, time, node, last = 0, 0, 0.0, depart, origin, -1
     if not by_turns:
-        best[origin] = 0.0
+        best[origin], touched[0], touches = 0.0, origin, 1
     while node != destination:
         before = last if last >= 0 else came_by
         for slot in range(roads.out_start[node], roads.out_start[node + 1]):
@@ -120,19 +107,24 @@ def _search(
             crossing_s = _crossing_s(roads, segment, time, wait, fixed_only)
             exit_cost = entry_cost + crossing_s
             if exit_cost < (math.inf if by_turns else best[state]):
+                if best[state] == math.inf:
+                    touched[touches], touches = state, touches + 1
                 best[state] = entry_cost if by_turns else exit_cost
                 labels[segment].time, labels[segment].before = time + crossing_s, last
                 labels[segment].cost = exit_cost
                 size = push(heap, size, exit_cost, segment)
-        while True:
-            if size == 0:
-                return np.empty(0, np.int32)
+        while size:
             cost, last, size = pop(heap, size)
             node, time = roads.to_node[last], labels[last].time
             if cost == (labels[last].cost if by_turns else best[node]):
                 break
+        else:
+            last = -1
+            break
         if by_turns:
             best[last] = -math.inf
+    for touch in range(touches):
+        best[touched[touch]] = math.inf
     length, segment = 0, last
     while segment >= 0:
         length, segment = length + 1, labels[segment].before

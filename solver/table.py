@@ -1,6 +1,6 @@
 """Algorithm 1 on a corridor. For each leg e, and each time t in its window:
 
-    exit_e(t)  = the most, over turns from e to f, of entry_f(t)       (1 at the destination in time)
+    exit_e(t)  = the most, over turns from e to f, of entry_f(t)     (1 at the destination in time)
     entry_e(t) = the sum, over travel times x, of P(x | entry at t) * exit_e(t + x)
 
 Each node's grid is shifted by its mean time to the destination, so a segment far shorter than the
@@ -8,7 +8,7 @@ step lands on a grid point, and is neither rounded nor blurred. Legs are swept i
 window at a time, until nothing improves.
 
 A value is the chance of being on time plus a slight bonus for time to spare, less a slighter toll
-on each segment. So of equally reliable ways, the one that is really quickest wins, and none circles.
+on each segment. So of equally reliable ways, the really quickest one wins, and none circles.
 """
 
 import math

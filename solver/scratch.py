@@ -1,0 +1,69 @@
+"""Working arrays as large as the map, lent to one search at a time.
+
+A search puts back only what it changed, so its cost follows the trip and not the size of the map.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, Ints, Records
+from solver.conditions import Roads
+from solver.heap import ENTRY
+
+_LABEL = np.dtype([("cost", "f8"), ("time", "f8"), ("before", "i8")])
+
+
+class Scratch(NamedTuple):
+    """Each array has room for every node or every segment."""
+
+    # These must be left as they were found.
+    best: Floats
+    earliest: Floats
+    latest: Floats
+    phase: Floats
+    entries: Floats
+    after: Floats
+    leg_of: Ints
+    # These may be left holding anything.
+    touched: Ints
+    onward: Ints
+    labels: Records
+    heap: Records
+
+
+def _clean_scratch(size: int) -> Scratch:
+    return Scratch(
+        best=np.full(size, math.inf),
+        earliest=np.full(size, math.inf),
+        latest=np.full(size, -math.inf),
+        phase=np.full(size, math.inf),
+        entries=np.full(size, -math.inf),
+        after=np.full(size, math.inf),
+        leg_of=np.full(size, -1, np.int32),
+        touched=np.empty(size, np.int32),
+        onward=np.empty(size, np.int32),
+        labels=np.empty(size, _LABEL),
+        # A segment is offered at most twice: after a U-turn, and then after a plain turn.
+        heap=np.empty(2 * size + 1, ENTRY),
+    )
+
+
+_idle: list[Scratch] = []
+
+
+@contextmanager
+def borrowed(roads: Roads) -> Iterator[Scratch]:
+    size = max(len(roads.out_start), len(roads.to_node))
+    try:
+        scratch = _idle.pop()
+    except IndexError:
+        scratch = _clean_scratch(size)
+    if len(scratch.best) < size:
+        scratch = _clean_scratch(size)
+    yield scratch
+    # Not reached after an exception, which may have left the arrays dirty.
+    _idle.append(scratch)
