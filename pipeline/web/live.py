@@ -3,13 +3,14 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, Request
 
 from pipeline.errors import ServerDownError
+from pipeline.moments.watermark import Clock
 from pipeline.settings import Settings
+from pipeline.store.clock import read_clock
 from pipeline.store.database import Cursor, Database
 from pipeline.store.migrations import migrate
 from pipeline.store.networks import network_version, read_network
@@ -39,9 +40,9 @@ class Live:
         self.known_city: City | None = None
         self._database = Database(settings)
         self._migrated = False
-        self._status_poller = Poller("reading the status", self._read_status, pause_s=1.0)
-        self._status_reader: StatusReader | None = None
-        self._status_cleanup = ExitStack()
+        self._clock = Clock()
+        self._status_poller = Poller("reading the status", self._read_status, pause_s=2.0)
+        self._status_reader = StatusReader(settings, self._database)
         self._status: Status | None = None
         self._warming = threading.Thread(target=warm_up, name="warming", daemon=True)
 
@@ -62,11 +63,8 @@ class Live:
         return self._status
 
     def now(self) -> float:
-        """The wall clock, except in a demo, whose time is that of its newest record."""
-        status = self._status
-        if self.settings.simulated and status and status.event_time:
-            return status.event_time.timestamp()
-        return time.time()
+        """The wall clock, unless past traffic is being fed, as in the demo."""
+        return self._clock.event_time(time.time())
 
     def query(self, work: Callable[[Cursor], T]) -> T:
         self.store.check()
@@ -76,6 +74,7 @@ class Live:
         if not self._migrated:
             migrate(self._database)
             self._migrated = True
+        self._clock = self._database.run(read_clock)
         self.known_city = self._database.run(self._fresh_city)
 
     def _fresh_city(self, cursor: Cursor) -> City | None:
@@ -91,15 +90,7 @@ class Live:
         while not self._migrated:
             if self.stopping.wait(0.05):
                 return
-        try:
-            if self._status_reader is None:
-                reader = StatusReader(self.settings, self._database)
-                self._status_reader = self._status_cleanup.enter_context(reader)
-            self._status = self._status_reader.read()
-        except Exception:
-            self._status_reader = None
-            self._status_cleanup.close()
-            raise
+        self._status = self._status_reader.read()
         # A router that is up has compiled the kernels, so we need only load them.
         if self._warming.ident is None and self._status.workers.get("router"):
             self._warming.start()

@@ -19,7 +19,7 @@ def stack(servers):
     settings = with_web_port(set_apart(servers.settings, "web").changed(port=0, simulated=True))
     with running(settings, town(), ROLES, idle_s=1) as started:
         api = Api(settings)
-        api.wait_for("/v1/status")
+        api.wait_until_ready()
         api.post("/v1/link-times", link_times())
         eventually(lambda: (started.forecast_time() or 0) > NOW - 600)
         eventually(lambda: api.get("/v1/status")["pipeline"]["basis"] == "forecast")

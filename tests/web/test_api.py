@@ -1,7 +1,6 @@
 """The operations, against the real stack."""
 
 from concurrent.futures import ThreadPoolExecutor
-from datetime import datetime
 from itertools import islice
 from urllib.parse import quote
 
@@ -18,6 +17,7 @@ from tests.web.town import (
     Api,
     events,
     eventually,
+    seconds,
     town,
 )
 
@@ -26,17 +26,14 @@ START = {"type": "start", "trip_id": "t", "time": NOW, "budget_s": 60} | TRIP
 LINK_TIME = {"segment_id": "AB", "time": NOW, "travel_time_s": 9}
 
 
-def seconds(text):
-    return datetime.fromisoformat(text).timestamp()
-
-
 def test_the_reliable_route_beats_the_fastest(api):
     lat, lon = PLACES["A"]
     answer = api.post(
         "/v1/routes", TRIP | {"origin": {"lat": lat, "lon": lon}, "budget_s": BUDGET_S}
     )
     reliable, fastest = answer["reliable"], answer["fastest"]
-    assert (answer["origin"], seconds(answer["depart"])) == ("A", NOW)
+    assert answer["origin"] == "A"
+    assert NOW <= seconds(answer["depart"]) < NOW + 3600
     assert (reliable["route"], fastest["route"]) == (STEADY, ERRATIC)
     assert reliable["on_time_probability"] > fastest["on_time_probability"]
     assert reliable["expected_s"] > fastest["expected_s"]
@@ -53,15 +50,18 @@ def test_an_island_has_no_route_curve_or_departure(api):
 
 def test_the_curve_and_leave_by_agree_with_single_routes(api):
     def chance(**query):
-        return api.post("/v1/routes", TRIP | query)["reliable"]["on_time_probability"]
+        return api.post("/v1/routes", TRIP | {"depart": NOW} | query)["reliable"][
+            "on_time_probability"
+        ]
 
-    points = api.post("/v1/routes/curve", TRIP)["points"]
+    points = api.post("/v1/routes/curve", TRIP | {"depart": NOW})["points"]
     assert points[0]["on_time_probability"] < 0.05 < 0.95 < points[-1]["on_time_probability"]
     middle = points[len(points) // 2]
     assert chance(budget_s=middle["budget_s"]) == pytest.approx(
         middle["on_time_probability"], abs=0.01
     )
-    departures = api.post("/v1/routes/leave-by", TRIP | {"deadline": NOW + 900})["departures"]
+    query = TRIP | {"depart": NOW, "deadline": NOW + 900}
+    departures = api.post("/v1/routes/leave-by", query)["departures"]
     assert [one["probability"] for one in departures] == [0.9, 0.95]
     for one in departures:
         wanted = pytest.approx(one["probability"], abs=0.01)
@@ -136,7 +136,7 @@ def test_decisions_stream_and_resume(api):
     with follow() as stream:
         api.start_trip("another")
         api.start_trip(trip_id)
-        api.reach(trip_id, "D", 100)
+        api.reach(trip_id, "D", api.now() + 100)
         first, second = islice(events(stream), 2)
     assert [first["data"]["node"], second["data"]["node"]] == ["A", "D"]
     with follow(**{"Last-Event-ID": first["id"]}) as stream:
@@ -167,18 +167,18 @@ def test_the_network_and_its_forecast_are_geojson(api):
     assert [road["properties"]["segment_id"] for road in roads] == town().segment_ids
     lat, lon = PLACES["A"]
     assert roads[0]["geometry"]["coordinates"][0] == pytest.approx([lon, lat], abs=1e-6)
-    forecast = api.get("/v1/forecast", ahead_min=30)
+    forecast = api.get("/v1/forecast", now=NOW, ahead_min=30)
     assert (forecast["type"], seconds(forecast["time"])) == ("FeatureCollection", NOW + 1800)
     by_id = {one["properties"]["segment_id"]: one["properties"] for one in forecast["features"]}
     assert by_id["DE"]["mean_s"] == pytest.approx(105, rel=0.1)
     assert by_id["DE"]["source"] == "live"
     assert by_id["HG"]["source"] in ("nearby", "network")
-    columns = api.get("/v1/forecast/columns", ahead_min=30)
+    columns = api.get("/v1/forecast/columns", now=NOW, ahead_min=30)
     assert columns["mean_s"] == [one["mean_s"] for one in by_id.values()]
 
 
 def test_a_segment_has_moments_and_a_forecast(api):
-    detail = api.get("/v1/segments/FG")
+    detail = api.get("/v1/segments/FG", now=NOW)
     assert detail["road"]["name"] == MARKUP
     assert detail["moments"][-2]["count"] == 200
     assert detail["moments"][-2]["mean_s"] == pytest.approx(50, rel=0.02)

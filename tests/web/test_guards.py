@@ -19,7 +19,7 @@ BEARER = {"Authorization": f"Bearer {TOKEN}"}
 @pytest.fixture(scope="module")
 def guarded(stack, web_role):
     with web_role(stack.settings, token=TOKEN, simulated=False) as api:
-        api.wait_for("/v1/status", headers=BEARER)
+        api.wait_until_ready(headers=BEARER)
         yield api
 
 
@@ -46,7 +46,7 @@ def test_a_browser_signs_in_and_is_told_that_the_records_are_old(tab, guarded):
     expect(tab.get_by_role("alert")).to_be_visible()
     tab.get_by_label("Token").fill(TOKEN)
     tab.keyboard.press("Enter")
-    expect(tab.locator("#notice")).to_contain_text("days old. The map shows that moment")
+    expect(tab.locator("#notice")).to_contain_text("records are from 13 Mar 2025")
     expect(tab.locator("#simulated")).to_be_hidden()
 
 

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from pipeline.stack.processes import free_port
 from pipeline.store.networks import write_network
-from tests.web.town import BUDGET_S, MARKUP, PLACES, eventually, town
+from tests.web.town import BUDGET_S, MARKUP, PLACES, eventually, seconds, town
 
 pytestmark = pytest.mark.usefixtures("browser")
 
@@ -40,17 +40,17 @@ def picture(page):
 
 
 def test_plan_a_route(page):
-    expect(page.locator("#clock")).to_have_text("08:05")
+    expect(page.locator("#clock")).to_have_text(re.compile(r"08:\d\d"))
     click_map(page, "A")
     click_map(page, "F")
     expect(page.locator("#reliable")).to_be_visible()
-    enter(page, "Arrive by", "08:11")
-    expect(page.get_by_label("Minutes allowed")).to_have_value("6")
+    enter(page, "Arrive by", "08:40")
+    expect(page.locator("#leave-by")).to_contain_text(re.compile(r"90%.*leave by 08:34.*95%"))
+    enter(page, "Minutes allowed", "6")
     expect(page.locator("path.reliable")).to_have_count(1)
     expect(page.locator("path.fastest")).to_have_count(1)
     assert chance(page.locator("#reliable")) > chance(page.locator("#fastest"))
     expect(page.get_by_role("img", name="The chance rises")).to_be_visible()
-    expect(page.locator("#leave-by")).to_contain_text(re.compile(r"90%.*leave by 08:05.*95%"))
 
 
 def test_start_a_trip_and_watch_it_arrive(page, api):
@@ -61,11 +61,12 @@ def test_start_a_trip_and_watch_it_arrive(page, api):
     decisions, vehicle = page.locator("#trip-decisions li"), page.locator(".vehicle")
     expect(decisions).to_have_text([re.compile("Steady Street")])
     trip_id, set_out_from = page.locator("#trip-name").inner_text(), vehicle.bounding_box()["x"]
-    api.reach(trip_id, "D", 100)
+    depart = seconds(api.get(f"/v1/trips/{trip_id}")["depart"])
+    api.reach(trip_id, "D", depart + 100)
     expect(decisions).to_have_count(2)
     eventually(lambda: vehicle.bounding_box()["x"] > set_out_from + 20)
-    api.reach(trip_id, "E", 200)
-    api.reach(trip_id, "F", 300)
+    api.reach(trip_id, "E", depart + 200)
+    api.reach(trip_id, "F", depart + 300)
     expect(page.locator("#trip-message")).to_have_text("Arrived 1 min early.")
     expect(page.get_by_role("img", name="The chance went")).to_be_visible()
     expect(vehicle).to_have_count(0)
@@ -100,7 +101,7 @@ def test_trips_at_risk_come_first_and_names_stay_text(page, api):
     page.get_by_role("tab", name="Roads").click()
     enter(page, "Street or segment id", "FG")
     expect(page.locator("#road-name")).to_have_text(MARKUP)
-    expect(page.locator("#road-chart .dot")).to_have_count(19)
+    assert page.locator("#road-chart .dot").count() > 15
     expect(page.locator("#road-chart .band")).to_have_count(1)
     expect(page.locator('img[src="x"]')).to_have_count(0)
 
@@ -113,7 +114,7 @@ def test_the_roads_follow_the_measure_and_the_slider(page):
     eventually(lambda: picture(page) != before)
     with page.expect_response(re.compile("ahead_min=60")):
         page.get_by_label("Minutes ahead").press("End")
-    expect(page.locator("#ahead-text")).to_have_text("+60 min, 09:05")
+    expect(page.locator("#ahead-text")).to_contain_text("+60 min, 09:")
 
 
 def test_a_phone_and_a_keyboard_are_enough(page):

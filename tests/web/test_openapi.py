@@ -24,7 +24,7 @@ def test_no_request_causes_a_server_error(settings, database, web_role, tmp_path
     database.run(lambda cursor: write_network(cursor, town(), "UTC"))
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
     with web_role(settings) as api:
-        api.wait_for("/v1/status")
+        api.wait_until_ready()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.url}/openapi.json"]
         options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "15"]
         # The event stream never ends.

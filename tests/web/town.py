@@ -52,6 +52,10 @@ def link_times():
     ]
 
 
+def seconds(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
 def eventually(look, timeout_s=120):
     """The first true value that `look` gives."""
     give_up = time.monotonic() + timeout_s
@@ -82,15 +86,21 @@ class Api:
         first = response.json()["errors"][0]
         return response.status_code, first["field"], first["cause"]
 
-    def wait_for(self, path, **options):
-        eventually(lambda: self.request("GET", path, **options).ok)
+    def wait_until_ready(self, **options):
+        for path in ("/health", "/v1/status"):
+            eventually(lambda path=path: self.request("GET", path, **options).ok)
+
+    def now(self):
+        """The traffic's clock, which has run on from NOW."""
+        return round(self.get("/v1/status")["now"])
 
     def start_trip(self, trip_id, **changes):
         start = {"origin": "A", "destination": "H", "budget_s": BUDGET_S + 110} | changes
-        self.post("/v1/trip-events", {"type": "start", "trip_id": trip_id, "time": NOW} | start)
+        start |= {"type": "start", "trip_id": trip_id, "time": self.now()}
+        self.post("/v1/trip-events", start)
 
-    def reach(self, trip_id, node, after_s):
-        vertex = {"type": "vertex", "trip_id": trip_id, "time": NOW + after_s, "node": node}
+    def reach(self, trip_id, node, at):
+        vertex = {"type": "vertex", "trip_id": trip_id, "time": at, "node": node}
         self.post("/v1/trip-events", vertex)
 
 
@@ -103,8 +113,9 @@ def events(response):
     """Each server-sent event's fields, with its data decoded."""
     fields = {}
     for line in response.iter_lines(chunk_size=None, decode_unicode=True):
-        name, _, value = line.partition(": ")
-        fields[name] = value
-        if not line and "data" in fields:
+        if line:
+            name, _, fields[name] = line.partition(": ")
+            continue
+        if "data" in fields:
             yield fields | {"data": json.loads(fields["data"])}
-            fields = {}
+        fields = {}

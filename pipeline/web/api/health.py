@@ -1,6 +1,6 @@
 """Whether this process can serve, and how the whole pipeline is doing."""
 
-from datetime import datetime
+import time
 from typing import Annotated
 
 from fastapi import APIRouter, Response
@@ -10,7 +10,6 @@ from prometheus_client import CONTENT_TYPE_LATEST
 from pipeline.streams.status import Status, status_metrics
 from pipeline.web.live import CurrentLive
 from pipeline.web.openapi import as_json, described, described_as_probe
-from schemas.times import to_datetime
 
 router = APIRouter(tags=["health"])
 
@@ -25,7 +24,10 @@ class Health(Struct):
 
 
 class Overview(Struct):
-    now: Annotated[datetime, Meta(description="The wall clock; in a demo, the simulated one.")]
+    """Times are Unix seconds."""
+
+    now: Annotated[float, Meta(description="`wall_time`, unless past traffic is being fed.")]
+    wall_time: float
     simulated: bool
     network_version: int | None
     timezone: str
@@ -44,12 +46,12 @@ async def get_health(live: CurrentLive) -> Response:
 
 @router.get("/v1/status", **described(returns=Overview))
 async def get_status(live: CurrentLive) -> Response:
-    """The clock, and what `duetime status` prints. About a second old."""
+    """The clock, and what `duetime status` printed a few seconds ago."""
     status, city, settings = live.status(), live.known_city, live.settings
-    live.kafka.poller.check()
     return as_json(
         Overview(
-            to_datetime(live.now()),
+            round(live.now(), 3),
+            round(time.time(), 3),
             settings.simulated,
             city.stored.version if city else None,
             str(city.timezone) if city else "UTC",

@@ -1,34 +1,28 @@
 // The pipeline's time, in the network's time zone. The browser's own date is never used.
 
-import { seconds } from "./format.js";
-
-// After this long without a record, the map stays at the last moment that it knows about.
-const SILENT_AFTER_S = 1800;
+const LEAP_S = 1800;
 const RATE_SAMPLES = 12;
 const MAX_COAST_S = 2.5;
 
 export class Clock {
   /** Seconds of the pipeline's time in a real second. */
   rate = 1;
-  /** How long the feeds have been silent, or 0 while they flow. */
-  silentS = 0;
   #samples = [];
   #shown = 0;
+  #timeFormat;
+  #dateFormat;
 
   update(status) {
-    const present = seconds(status.now);
-    const newest = status.pipeline.event_time ? seconds(status.pipeline.event_time) : present;
-    this.silentS = present - newest > SILENT_AFTER_S ? present - newest : 0;
-    const sample = { time: this.silentS ? newest : present, at: performance.now() / 1000 };
+    const sample = { time: status.now, at: performance.now() / 1000 };
     // A leap, as when history is loaded, says nothing about the speed.
-    if (Math.abs(sample.time - this.#shown) > SILENT_AFTER_S) {
+    if (Math.abs(sample.time - this.#shown) > LEAP_S) {
       this.#samples = [];
       this.#shown = sample.time;
     }
     this.#samples = [...this.#samples.slice(1 - RATE_SAMPLES), sample];
     const [first] = this.#samples;
-    if (!status.simulated) this.rate = this.silentS ? 0 : 1;
-    else this.rate = first === sample ? 0 : (sample.time - first.time) / (sample.at - first.at);
+    const isMeasurable = status.simulated && first !== sample;
+    this.rate = isMeasurable ? (sample.time - first.time) / (sample.at - first.at) : 1;
     if (status.timezone !== this.timezone) this.#setTimezone(status.timezone);
   }
 
@@ -60,9 +54,6 @@ export class Clock {
     // The second step makes up for a change to or from summer time on the way.
     return step(step(Math.floor(near)));
   }
-
-  #timeFormat;
-  #dateFormat;
 
   #setTimezone(timeZone) {
     this.timezone = timeZone;

@@ -5,7 +5,7 @@ import { byId, html, setText } from "./dom.js";
 import { age, count } from "./format.js";
 
 const RATE_SAMPLES = 5;
-const total = (byTopic) => Object.values(byTopic ?? {}).reduce((sum, one) => sum + one, 0);
+const total = (amounts) => Object.values(amounts).reduce((sum, one) => sum + one, 0);
 
 export class Health extends EventTarget {
   status = null;
@@ -50,6 +50,10 @@ export class Health extends EventTarget {
     this.report("status", error);
   }
 
+  get #showsThePast() {
+    return !this.status.simulated && this.status.wall_time - this.status.now > 60;
+  }
+
   #notice() {
     const trouble = this.#troubles.get("status") ?? [...this.#troubles.values()][0];
     if (trouble instanceof Error) {
@@ -59,17 +63,17 @@ export class Health extends EventTarget {
     if (trouble) return ["", trouble];
     const { network_version, simulated, pipeline } = this.status;
     if (!network_version) return ["", "There is no network yet. Run: duetime network import FILE"];
-    if (!pipeline.forecast_time) {
+    if (pipeline.basis === "network") {
       if (simulated) return ["", "Simulating past traffic, for the first forecast to learn from…"];
-      const why = pipeline.event_time ? "No forecast yet" : "No traffic records have arrived yet";
+      const why = total(pipeline.records) ? "No forecast yet" : "No traffic records have arrived yet";
       return ["", `${why}, so travel times are assumed from the map.`];
     }
-    if (this.#clock.silentS) {
-      const silent = age(this.#clock.silentS);
-      return ["stale", `The newest record is ${silent} old. The map shows that moment, not today.`];
-    }
     if (pipeline.basis !== "forecast") {
-      return ["stale", "The forecast is out of date, so roads show their usual times for this hour."];
+      return ["stale", "There is no fresh forecast, so roads show their usual times for this hour."];
+    }
+    if (this.#showsThePast) {
+      const date = this.#clock.date(this.status.now);
+      return ["stale", `The newest records are from ${date}. The map follows their clock.`];
     }
     return ["", ""];
   }
@@ -78,11 +82,11 @@ export class Health extends EventTarget {
     const clock = this.#clock;
     const fast = clock.rate > 1.5 ? `, ${Math.round(clock.rate / 5) * 5 || 2}× speed` : "";
     setText(byId("clock"), clock.hhmm(clock.now()));
-    setText(byId("clock-note"), clock.silentS ? clock.date(clock.now()) : clock.timezone + fast);
+    setText(byId("clock-note"), this.#showsThePast ? clock.date(clock.now()) : clock.timezone + fast);
   }
 
   #showStrip(pipeline) {
-    this.#rates = [...this.#rates.slice(1 - RATE_SAMPLES), total(pipeline.records_per_s)];
+    this.#rates = [...this.#rates.slice(1 - RATE_SAMPLES), pipeline.records_per_s ?? 0];
     const figure = (name, value) => html("span", {}, `${name} `, html("b", {}, value));
     const { problems, forecast_age_s } = pipeline;
     byId("health").replaceChildren(

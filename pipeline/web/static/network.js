@@ -8,6 +8,10 @@ export function project({ lat, lng }) {
 }
 
 export class Network {
+  #lines;
+  #byId = new Map();
+  #leaving = new Map();
+
   constructor({ network_version, features }) {
     this.version = network_version;
     this.roads = features.map((feature) => feature.properties);
@@ -25,10 +29,6 @@ export class Network {
       if (!this.#leaving.get(road.from_node)?.push(i)) this.#leaving.set(road.from_node, [i]);
     });
   }
-
-  #lines;
-  #byId = new Map();
-  #leaving = new Map();
 
   indexOf(segmentId) {
     return this.#byId.get(segmentId);
