@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from pipeline.evaluation.fleet import Fleet
 from pipeline.evaluation.incidents import Incident
 from pipeline.evaluation.sampling import sample_trips
 from pipeline.evaluation.simulator import SimulatedTraffic
+from pipeline.forecast.districts import district_count
+from pipeline.moments.statistics import bin_of
 from pipeline.progress import progress
 from pipeline.stack.running import Stack
+from pipeline.store.forecasts import count_fitted
 from pipeline.streams.table_records import link_time_records
 from schemas.messages import Decision, TripStart
 from schemas.topics import LINK_TIMES
@@ -52,9 +56,17 @@ class Demo:
                 advance(1)
         stack.wait_until_processed()
         stack.supervisor.wait_until_ready()
-        stack.supervisor.wait_until(
-            lambda: abs((stack.forecast_time() or 0) - self.now) <= 1200, "the first forecast"
-        )
+        bins = range(bin_of(self.now) - 12, bin_of(self.now) + 12)
+        with progress(
+            "Fitting the forecasters", districts := district_count(self._network)
+        ) as advance:
+            for number in range(districts):
+                stack.supervisor.wait_until(partial(self._has_fitted, number + 1, bins), "a model")
+                advance(1)
+
+    def _has_fitted(self, districts: int, bins: range) -> bool:
+        stack = self._stack
+        return stack.database.run(lambda c: count_fitted(c, stack.stored, bins)) >= districts
 
     def drive(self, *, speed: float, trips: int | None) -> Iterator[Decision | Incident]:
         """What happens, as it happens, until `trips` have ended or for ever."""

@@ -74,7 +74,8 @@ class Forecaster:
             return np.stack([usual, paper, paper]), paper, paper_variance
         learned, variance = self._learned(scene, usual, usual_variance)
         opinions = np.stack([usual, paper, learned])
-        return opinions, (self._scorekeeper.weights * opinions).sum(axis=0), variance
+        blend = (self._scorekeeper.weights * opinions).sum(axis=0)
+        return opinions, blend + model.lift(variance), variance
 
     def _learned(
         self, scene: Scene, usual: Floats, usual_variance: Floats

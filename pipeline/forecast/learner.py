@@ -11,6 +11,8 @@ from pipeline.forecast.scoring import spread_factor
 
 _LEAST_EXAMPLES = 3000
 _EXAMPLES_FOR_FULL_SIZE = 300_000
+# Rare long delays lift the true mean further than any lognormal with the right median can follow.
+_LOGNORMAL_SKEW = 0.5
 
 
 class Examples(NamedTuple):
@@ -26,7 +28,7 @@ class Learner:
     deviation: HistGradientBoostingRegressor
     columns: Bools  # the features that vary
     spread_factor: float  # from mean deviation to the sigma whose 90% interval held
-    skew: float  # how far the mean lies above the centre, in log time, for each unit of variance
+    skew: float  # how far the mean lies above the median, in log time, for each unit of variance
 
     @classmethod
     def fit(cls, examples: Examples) -> Self | None:
@@ -42,7 +44,7 @@ class Learner:
         ) -> HistGradientBoostingRegressor:
             model = HistGradientBoostingRegressor(
                 loss=loss,
-                learning_rate=0.12,
+                learning_rate=0.18,
                 max_iter=round(trees * (0.3 + 0.7 * size)),
                 max_leaf_nodes=leaves,
                 min_samples_leaf=100,
@@ -60,24 +62,17 @@ class Learner:
             )
             return model
 
-        correction = trained(error, LOSS, TREES, 48)
+        correction = trained(error, "absolute_error", 140, 48)
         error = error - correction.predict(features)
         deviation = trained(np.sqrt(error**2 + within) + 1e-3, "gamma", 50, 24)
         error, within = error[held_out], within[held_out]
         expected = deviation.predict(features[held_out])
         factor = spread_factor(error, within, expected)
         skew = np.log(np.exp(np.minimum(error, 2)).mean()) / np.mean(np.square(factor * expected))
-        return cls(correction, deviation, columns, factor, float(np.clip(skew, 0, 1)))
+        return cls(correction, deviation, columns, factor, float(np.clip(skew, 0, _LOGNORMAL_SKEW)))
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """What to add to the plain guess for the log of the mean, and the variance of log time."""
+        """What to add to the plain guess for a bin's median, and the variance of log time."""
         features = features[:, self.columns].astype(np.float64)
         variance = np.square(self.spread_factor * self.deviation.predict(features))
-        return self.correction.predict(features) + SKEW * self.skew * variance, variance
-
-
-import os
-
-LOSS = os.environ.get("LOSS", "squared_error")
-TREES = int(os.environ.get("TREES", 150))
-SKEW = float(os.environ.get("SKEW", 1))
+        return self.correction.predict(features), variance

@@ -23,6 +23,8 @@ _LEAST_BLOCKS = 6
 _HOLD_OUT_EVERY = 6  # blocks
 # A fit's work is bounded by these, however much history there is.
 _MAX_EXAMPLES = 400_000
+_LEAST_SHARE = 0.15
+_EXAMPLES_PER_BIN = 300
 _MAX_SCENE_SEGMENTS = 1_000_000
 
 # Moments from a first bin up to an end bin, of at least the district's segments.
@@ -45,16 +47,17 @@ class Model:
         """Soon while history is short, and daily once there are four days of it."""
         return end_bin - self.end_bin >= min(max(self.bins_observed // 4, 3), BINS_PER_DAY)
 
+    def lift(self, variance: Floats) -> Floats:
+        """From a typical log time, which the predictors give, to the log of the mean."""
+        return np.minimum(variance, 1) * (self.learner.skew if self.learner else 0.0)
+
     def daily_profile(self, district: District) -> DistrictProfile:
         """What routers fade to, past the last horizon."""
         profile, size = self.profile, district.size
         log_mean, variance = (
             one[:, DAILY_KNOTS, :size] for one in (profile.log_mean, profile.variance)
         )
-        # The profile is of log times, whose mean lies below the log of the mean.
-        skew = self.learner.skew if self.learner else 0.0
-        lift = skew * np.minimum(variance, 1) * (profile.observed[:size] > 0)
-        mu = log_mean + lift - variance / 2
+        mu = log_mean + self.lift(variance) * (profile.observed[:size] > 0) - variance / 2
         return DistrictProfile(district.segments[:size], mu, np.sqrt(variance))
 
 
@@ -104,7 +107,8 @@ class _Teacher:
         scenes = min(len(usable), max(_MAX_SCENE_SEGMENTS // len(district.segments), 100))
         chosen = np.sort(self._random.choice(usable, scenes, replace=False))
         targets = np.count_nonzero(history.count[chosen, : district.size]) * HORIZONS
-        kept = max(_MAX_EXAMPLES * district.share, _MAX_EXAMPLES / 6) / max(targets, 1)
+        most = _MAX_EXAMPLES * max(district.share, _LEAST_SHARE)
+        kept = min(most, _EXAMPLES_PER_BIN * len(observed)) / max(targets, 1)
         count = min(max(len(observed) // BINS_PER_DAY, _LEAST_BLOCKS), len(observed))
         for number, block in enumerate(np.array_split(observed, count)):
             own_sums = sums_of(district, history.rows(block[0], block[-1] + 1), self._zone, end_bin)

@@ -15,8 +15,8 @@ Z_90 = 1.6449
 PREDICTORS = ("profile", "paper", "learner")
 _MEMORY = 0.5 ** (1 / 72)  # a half-life of twelve hours
 # Before any score the learner leads, as if by this many bins with these errors.
-_PRIOR_PRODUCTS = 200 * 0.05 * np.diag([1.0, 1.0, 0.06])
-_MAX_ERROR = 0.5  # in log time: a few wild bins must not set the weights
+_PRIOR_PRODUCTS = 50 * 0.1 * np.diag([1.0, 1.0, 0.03])
+_SMALL_ERROR = 0.05  # in log time
 _SPREAD_STEP = 0.1
 _MAX_LOG_SPREAD = 0.7
 
@@ -53,7 +53,7 @@ class Scorekeeper:
 
     @property
     def weights(self) -> Floats:
-        """[predictor, horizon, 1]: the blend with the least recent squared error."""
+        """[predictor, horizon, 1]: the blend with the least recent error."""
         return np.array([_best_blend(one + _PRIOR_PRODUCTS) for one in self._products]).T[
             :, :, None
         ]
@@ -78,9 +78,11 @@ class Scorekeeper:
     def _learn(self, issued: Issued, horizon: int, actual: History) -> Score:
         seen = actual.count[0] > 0
         log_mean, within = actual.log_mean[0, seen], actual.within[0, seen]
-        errors = np.clip(log_mean - issued.opinions[:, horizon, seen], -_MAX_ERROR, _MAX_ERROR)
-        self._products[horizon] = _MEMORY * self._products[horizon] + errors @ errors.T
         predicted, sigma = issued.log_mean[horizon, seen], issued.sigma[horizon, seen]
+        errors = log_mean - issued.opinions[:, horizon, seen]
+        # Dividing by each bin's own error makes least squares minimise the absolute error.
+        say = 1 / (np.abs(errors[-1]) + np.abs(errors).mean(axis=0) + _SMALL_ERROR)
+        self._products[horizon] = _MEMORY * self._products[horizon] + (errors * say) @ errors.T
         covered = coverage(log_mean - predicted + sigma**2 / 2, within, sigma)
         step = _SPREAD_STEP * (0.9 - covered.mean()) * len(covered) / (len(covered) + 100)
         self._log_spread[horizon] = np.clip(

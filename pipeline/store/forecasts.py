@@ -49,14 +49,29 @@ def write_forecast(
 
 
 def write_model(
-    cursor: Cursor, stored: StoredNetwork, district: int, profile: DistrictProfile, model: bytes
+    cursor: Cursor,
+    stored: StoredNetwork,
+    district: int,
+    end_bin: int,
+    profile: DistrictProfile,
+    model: bytes,
 ) -> None:
+    by_knot = np.array([profile.mu, profile.sigma], "<f2").tobytes()
+    cursor.execute("DELETE FROM district_models WHERE district = %s", [district])
     cursor.execute(
-        """INSERT INTO district_models VALUES (%s, %s, nextval('forecast_revisions'), %s, %s)
-           ON CONFLICT (district) DO UPDATE SET (network_version, revision, profile, model) = (
-               excluded.network_version, excluded.revision, excluded.profile, excluded.model)""",
-        [district, stored.version, np.array([profile.mu, profile.sigma], "<f2").tobytes(), model],
+        """INSERT INTO district_models VALUES (%s, %s, nextval('forecast_revisions'), %s, %s, %s)
+           ON CONFLICT DO NOTHING""",
+        [district, stored.version, end_bin, by_knot, model],
     )
+
+
+def count_fitted(cursor: Cursor, stored: StoredNetwork, bins: range) -> int:
+    """The districts whose forecast comes from a model that was fitted within these bins."""
+    query = """SELECT count(*) FROM district_models AS model
+               JOIN district_forecasts AS forecast USING (district, network_version)
+               WHERE network_version = %s AND forecast.revision > model.revision
+                 AND end_bin >= %s AND end_bin < %s"""
+    return one_value(cursor, query, [stored.version, bins.start, bins.stop])
 
 
 def read_model(cursor: Cursor, stored: StoredNetwork, district: int) -> bytes | None:
@@ -66,7 +81,7 @@ def read_model(cursor: Cursor, stored: StoredNetwork, district: int) -> bytes | 
 
 def forecast_progress(cursor: Cursor, stored: StoredNetwork) -> Progress:
     cursor.execute(
-        """SELECT CASE WHEN count(*) = %s AND max(time) - min(time) < 86400 THEN min(time) END,
+        """SELECT CASE WHEN count(*) = %s THEN min(time) END,
                   coalesce(max(best_source), 0)
            FROM district_forecasts WHERE network_version = %s""",
         [district_count(stored.network), stored.version],

@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 # A district that others have been due without, for this long, has gone to another worker.
 _RELEASE_AFTER_S = 1800.0
+# While history pours in, time leaps, and a fit would be out of date before it ended.
+_SETTLE_S = 2.0
 
 
 def run_forecaster(settings: Settings) -> None:
@@ -40,6 +42,7 @@ class ForecastDesk:
         self._forecasters: dict[int, Forecaster] = {}
         self._end_bins: dict[int, int] = {}
         self._noticed_at: dict[int, float] = {}
+        self._leapt_at = 0.0
         self._backfilled: set[int] = set()
         self._fitter = ThreadPoolExecutor(1, thread_name_prefix="fit")
         self._fitting: tuple[Forecaster, Future[Model]] | None = None
@@ -58,7 +61,8 @@ class ForecastDesk:
             ):
                 forecaster.model = model
                 self._worker.process([], partial(self._issue, numbers=[number]))
-        if self._fitting is None and not self._worker.settings.external_clock:
+        settled = time.monotonic() - self._leapt_at > _SETTLE_S
+        if settled and self._fitting is None and not self._worker.settings.external_clock:
             due = [one for one in self._forecasters.values() if self._is_due(one)]
             if forecaster := min(due, key=lambda one: one.model.end_bin, default=None):
                 number = forecaster.district.number
@@ -76,6 +80,8 @@ class ForecastDesk:
                 records.refuse({index: f"the network has no district {notice.district}"})
                 continue
             due.add(notice.district)
+            if abs(bin_of(notice.time) - self._end_bins.get(notice.district, 0)) > 1:
+                self._leapt_at = time.monotonic()
             self._end_bins[notice.district] = bin_of(notice.time)
             self._noticed_at[notice.district] = time.monotonic()
             if notice.backfilled:
@@ -129,10 +135,8 @@ class ForecastDesk:
 
         started = time.monotonic()
         model = fit_model(district, read, end_bin, stored.timezone)
-        saved = saving.to_bytes(model)
-        database.run(
-            lambda c: store.write_model(c, stored, number, model.daily_profile(district), saved)
-        )
+        profile, saved = model.daily_profile(district), saving.to_bytes(model)
+        database.run(lambda c: store.write_model(c, stored, number, end_bin, profile, saved))
         if model.bins_observed:
             seconds = round(time.monotonic() - started, 1)
             log.info(

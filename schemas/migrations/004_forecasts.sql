@@ -16,6 +16,7 @@ CREATE TABLE district_models (
     district integer PRIMARY KEY,
     network_version integer NOT NULL,
     revision bigint NOT NULL,
+    end_bin integer NOT NULL,  -- it has seen nothing from here on
     profile bytea NOT NULL,  -- mu, then sigma, as little-endian 2-byte floats
     model bytea NOT NULL
 );
