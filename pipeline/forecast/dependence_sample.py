@@ -5,12 +5,12 @@ and each six-hour period keeps the runs of lowest rank.
 """
 
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from pipeline.arrays import Bools, Floats, Ints
+from pipeline.arrays import Bools, Columns, Floats, Ints
 from pipeline.moments.link_times import LinkTimes
 
 PERIOD_S = 6 * 3600
@@ -22,7 +22,7 @@ _WINDOW_S = 1200
 
 
 @dataclass(frozen=True, eq=False)
-class Runs:
+class Runs(Columns):
     """One row for each link time."""
 
     period: Ints
@@ -56,12 +56,6 @@ class Runs:
         rows = self[(self.period <= last) & (self.period > last - MAX_PERIODS)].lowest_ranks()
         run = np.cumsum(changes(rows.rank))
         return rows[(np.bincount(run)[run] <= MAX_RUN_ROWS) & (rows.time < until)][:MAX_ROWS]
-
-    def __len__(self) -> int:
-        return len(self.rank)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
 
 def changes(values: Ints) -> Bools:

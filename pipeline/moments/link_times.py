@@ -1,12 +1,12 @@
 """Link times by column: what probes, sensors and matched GPS all become."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from pipeline.arrays import Bools, Floats, Ints, Texts
+from pipeline.arrays import Bools, Columns, Floats, Ints, Texts
 
 MAX_TRAVEL_TIME_S = 6 * 3600.0
 
@@ -16,7 +16,7 @@ def is_possible(travel_time_s: Floats) -> Bools:
 
 
 @dataclass(frozen=True, eq=False)
-class LinkTimes:
+class LinkTimes(Columns):
     """Valid observations only: known segments, positive times and counts."""
 
     segment: Ints  # index into the network
@@ -52,10 +52,4 @@ class LinkTimes:
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         if not parts:
             return cls.of(np.empty(0, np.int32), np.empty(0), np.empty(0))
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    def __len__(self) -> int:
-        return len(self.segment)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return super().concatenate(parts)

@@ -1,12 +1,12 @@
 """Mergeable count, mean and spread for each segment and 10-minute bin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from pipeline.arrays import Bools, Floats, Ints
+from pipeline.arrays import Columns, Floats, Ints
 from pipeline.moments.link_times import LinkTimes
 
 BIN_S = 600
@@ -18,7 +18,7 @@ def bin_of(time: float) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class Moments(Columns):
     """One row for each observed (bin, segment), in that order."""
 
     bin: Ints
@@ -47,7 +47,7 @@ class Moments:
         """Pool rows of the same bin and segment (Chan's update, which does not lose digits)."""
         if not parts:
             return cls.aggregate(LinkTimes.concatenate([]))
-        rows = cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        rows = cls.concatenate(parts)
         keys, group = np.unique(rows.bin.astype(np.int64) << 32 | rows.segment, return_inverse=True)
 
         def total(values: Floats) -> Floats:
@@ -69,9 +69,3 @@ class Moments:
         """The rows of bins from `first_bin` up to, but not including, `end_bin`."""
         start, stop = np.searchsorted(self.bin, np.array([first_bin, end_bin], self.bin.dtype))
         return self[start:stop]
-
-    def __len__(self) -> int:
-        return len(self.bin)
-
-    def __getitem__(self, rows: Ints | Bools | slice) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))

@@ -1,0 +1,209 @@
+"""`duetime evaluate`: how good the forecasts, the probabilities and the routes are on your data."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from pipeline.cli import evaluation_tables as tables
+from pipeline.cli.options import AsJson, Columns, NetworkFile, Timezone
+from pipeline.errors import InputError
+from pipeline.evaluation import plots, tallies
+from pipeline.evaluation.backtest import Backtest, Prediction
+from pipeline.evaluation.city import SAMARA_NODES, SAMARA_SEGMENTS, generate_city
+from pipeline.evaluation.experiment import Experiment, Outcomes
+from pipeline.evaluation.periods import chosen_bins
+from pipeline.evaluation.scenarios import Scenario
+from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES
+from pipeline.files.dates import parse_time
+from pipeline.files.options import ReadOptions
+from pipeline.files.writer import make_folder, write_table
+from pipeline.moments.loading import load_link_times
+from pipeline.moments.statistics import BIN_S
+from pipeline.network.load import load_network
+from pipeline.progress import note
+from pipeline.settings import Settings
+from schemas.times import to_rfc3339
+
+group = typer.Typer(no_args_is_help=True, help="Score forecasts, probabilities and routes.")
+app = typer.Typer()
+app.add_typer(group, name="evaluate")
+
+Flag = typer.Option
+Until = Annotated[str | None, Flag("--test-until", metavar="TIME", help="Where the test ends.")]
+Hours = Annotated[str | None, Flag(metavar="5-16", help="Count only these local hours.")]
+Weekdays = Annotated[bool, Flag("--weekdays", help="Count only Monday to Friday.")]
+Predictor = Annotated[str | None, Flag(help="combined (the default), or paper.")]
+Plots = Annotated[Path | None, Flag("--plots", metavar="FOLDER", help="Draw the results there.")]
+
+
+@group.command()
+def forecast(
+    network: NetworkFile,
+    link_times: Annotated[Path, Flag(help="Recorded travel times.")],
+    test_from: Annotated[str, Flag(metavar="TIME", help="Bins from here on are forecast.")],
+    predictions: Annotated[Path | None, Flag(help="Write every prediction to this table.")] = None,
+    test_until: Until = None,
+    hours: Hours = None,
+    weekdays: Weekdays = False,
+    predictor: Predictor = None,
+    plot_folder: Plots = None,
+    as_json: AsJson = False,
+    columns: Columns = None,
+    timezone: Timezone = None,
+) -> None:
+    """A rolling backtest by horizon, against the last value and the profile."""
+    options, settings = _begin(columns, timezone, plot_folder), Settings.load(predictor=predictor)
+    start, end = (
+        parse_time(test_from, options, "--test-from"),
+        _time(test_until, options, "--test-until"),
+    )
+    is_scored = chosen_bins(hours, weekdays, options.zone)
+    roads = load_network(network, options)
+    backtest = Backtest(
+        roads,
+        load_link_times(link_times, roads, options),
+        options.zone,
+        predictor=settings.predictor,
+    )
+    starts = backtest.observed_bins * float(BIN_S)
+    targets = backtest.observed_bins[(starts >= start) & (starts < (end or math.inf))]
+    if not any(map(is_scored, targets.tolist())):
+        last = f"; the last bin is {to_rfc3339(starts[-1])}" if len(starts) else ""
+        raise InputError(f"nothing was observed in the time chosen for the test{last}")
+    if predictions:
+        header = ["segment_id", "time", "horizon_min", "mean_s", "std_s"]
+        write_table(predictions, header, _rows(backtest.run(targets, is_scored), roads.segment_ids))
+    else:
+        for _ in backtest.run(targets[list(map(is_scored, targets.tolist()))], is_scored):
+            pass
+    tables.show_forecast(backtest.results(), as_json)
+    if plot_folder:
+        plots.plot_forecast(backtest.results(), plot_folder / "forecast.png")
+
+
+def _trip_command(name: str, summary: str, strategies: Sequence[str], report: Any) -> None:
+    """Both experiments take the same flags."""
+
+    @group.command(name, help=summary)
+    def command(
+        network: Annotated[Path | None, Flag(help="The road network.")] = None,
+        link_times: Annotated[
+            Path | None, Flag(help="Recorded times. Without them, traffic is simulated.")
+        ] = None,
+        test_from: Annotated[
+            str | None,
+            Flag(metavar="TIME", help="Trips set out from here on. Default: the last week."),
+        ] = None,
+        test_until: Until = None,
+        trips: Annotated[int, Flag(min=1, max=1_000_000, help="How many trips to choose.")] = 1000,
+        nodes: Annotated[
+            int, Flag(max=100_000, help=f"The size of a generated city. Samara has {SAMARA_NODES}.")
+        ] = 600,
+        seed: Annotated[int, Flag(min=0, help="Other trips, and other simulated traffic.")] = 1,
+        hours: Hours = None,
+        weekdays: Weekdays = False,
+        predictor: Predictor = None,
+        plot_folder: Plots = None,
+        as_json: AsJson = False,
+        columns: Columns = None,
+        timezone: Timezone = None,
+    ) -> None:
+        options, settings = (
+            _begin(columns, timezone, plot_folder),
+            Settings.load(predictor=predictor),
+        )
+        period = (
+            _time(test_from, options, "--test-from"),
+            _time(test_until, options, "--test-until"),
+        )
+        is_chosen = chosen_bins(hours, weekdays, options.zone)
+        if link_times and not network:
+            raise InputError("--link-times needs --network")
+        if not link_times and period != (None, None):
+            raise InputError("--test-from and --test-until need --link-times")
+        segments = round(nodes * SAMARA_SEGMENTS / SAMARA_NODES)
+        roads = (
+            load_network(network, options)
+            if network
+            else generate_city(seed=seed, nodes=nodes, segments=segments)
+        )
+        if link_times:
+            scenario = Scenario.recorded(
+                roads, load_link_times(link_times, roads, options), *period
+            )
+        else:
+            scenario = Scenario.simulated(roads, seed, options.zone)
+        experiment = Experiment(
+            roads,
+            scenario.traffic,
+            scenario.observed,
+            options.zone,
+            predictor=settings.predictor,
+            dependent_links=settings.links == "dependent",
+        )
+        outcomes = experiment.run(scenario.trips(trips, seed, is_chosen), strategies)
+        setting = {
+            "traffic": "recorded" if link_times else "simulated",
+            "segments": roads.segment_count,
+            "trips": trips,
+            "from": to_rfc3339(round(scenario.start)),
+            "until": to_rfc3339(round(scenario.end)),
+        }
+        report(outcomes, setting, as_json, plot_folder)
+
+
+def _report_calibration(
+    outcomes: Outcomes, setting: dict[str, Any], as_json: bool, folder: Path | None
+) -> None:
+    models = {
+        "duetime": tallies.bands(outcomes.promised, outcomes.on_time()),
+        "independent": tallies.bands(outcomes.promised_if_independent, outcomes.on_time()),
+    }
+    tables.show_calibration(
+        setting | {"dependence": outcomes.dependence.describe()}, models, as_json
+    )
+    if folder:
+        plots.plot_reliability(models, folder / "calibration.png")
+
+
+def _report_routing(
+    outcomes: Outcomes, setting: dict[str, Any], as_json: bool, folder: Path | None
+) -> None:
+    standings, saved_s = tallies.standings(outcomes), tallies.time_saved_s(outcomes, EVERY_VERTEX)
+    tables.show_routing(setting, standings, tallies.histogram(saved_s), as_json)
+    if folder:
+        plots.plot_routing(standings, saved_s, folder / "routing.png")
+
+
+_trip_command(
+    "calibration", "Promised against observed on-time share.", [EVERY_VERTEX], _report_calibration
+)
+_trip_command(
+    "routing",
+    "The same trips in the same traffic, guided in six ways.",
+    list(STRATEGIES),
+    _report_routing,
+)
+
+
+def _begin(columns: str | None, timezone: str | None, plot_folder: Path | None) -> ReadOptions:
+    if plot_folder:
+        make_folder(plot_folder)
+    if timezone is None:
+        note("Time of day is taken in UTC; --timezone sets the city's own zone.")
+    return ReadOptions.from_flags(columns, timezone)
+
+
+def _time(text: str | None, options: ReadOptions, flag: str) -> float | None:
+    return parse_time(text, options, flag) if text else None
+
+
+def _rows(predictions: Iterator[Prediction], segment_ids: list[str]) -> Iterator[tuple[Any, ...]]:
+    for one in predictions:
+        time = to_rfc3339(one.bin * BIN_S)
+        moments = (values.astype(float).round(3).tolist() for values in (one.mean_s, one.std_s))
+        for segment, mean_s, std_s in zip(one.segments.tolist(), *moments, strict=True):
+            yield segment_ids[segment], time, one.horizon_min, mean_s, std_s

@@ -1,0 +1,136 @@
+"""How the evaluations' results are printed."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pipeline.evaluation.backtest import Result
+from pipeline.evaluation.tallies import BANDS, Band, Share, Standing
+
+_BAR = 40
+
+
+def show_forecast(results: Sequence[Result], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps([_plain(one) for one in results]))
+        return
+    best = {
+        minutes: min(
+            one.mae_s for one in results if one.horizon_min == minutes and one.method != "forecast"
+        )
+        for minutes in {one.horizon_min for one in results}
+    }
+    rows = [
+        [f"{one.horizon_min} min", one.method, f"{one.bins:,}"]
+        + [f"{value:.2f}" for value in (one.mae_s, one.rmse_s, one.crps_s)]
+        + (
+            []
+            if one.coverage_90 is None
+            else [f"{one.coverage_90:.1%}", _gain(one.mae_s, best[one.horizon_min])]
+        )
+        for one in results
+    ]
+    header = ["horizon", "method", "bins", "MAE, s", "RMSE, s", "CRPS, s", "in 90%", "MAE gain"]
+    _table(header, rows, text_columns=2)
+
+
+def show_calibration(
+    setting: Mapping[str, Any], models: Mapping[str, Sequence[Band]], as_json: bool
+) -> None:
+    if as_json:
+        print(
+            json.dumps(
+                {**setting, "bands": {name: list(map(_plain, models[name])) for name in models}}
+            )
+        )
+        return
+    print(f"{_heading(setting)}\nDependence: {setting['dependence']}.\n")
+    rows = [
+        [
+            name,
+            f"{band.start:.0%} to {band.start + 1 / BANDS:.0%}",
+            f"{band.trips:,}",
+            f"{band.promised:.1%}",
+        ]
+        + [_share(band.observed), f"{100 * (band.observed.value - band.promised):+.1f}"]
+        for name, bands in models.items()
+        for band in bands
+    ]
+    _table(
+        ["model", "band", "trips", "promised", "on time (95% interval)", "points"],
+        rows,
+        text_columns=2,
+    )
+
+
+def show_routing(
+    setting: Mapping[str, Any],
+    standings: Sequence[Standing],
+    histogram: Mapping[str, int],
+    as_json: bool,
+) -> None:
+    if as_json:
+        print(
+            json.dumps(
+                {**setting, "strategies": list(map(_plain, standings)), "time_saved": histogram}
+            )
+        )
+        return
+    print(f"{_heading(setting)}\nFaster, slower and same are against (c), by more than a second.\n")
+    rows = [
+        [
+            one.strategy,
+            _share(one.on_time),
+            "{:+.1f} ({:+.1f} to {:+.1f})".format(*(100 * x for x in one.gain)),
+        ]
+        + [f"{one.mean_s:.0f}", *(f"{share:.3f}" for share in (one.faster, one.slower, one.same))]
+        for one in standings
+    ]
+    header = [
+        "strategy",
+        "on time (95% interval)",
+        "points over (a)",
+        "mean, s",
+        "faster",
+        "slower",
+        "same",
+    ]
+    _table(header, rows, text_columns=1)
+    print("\nTime that (f) saved against (c)")
+    for label, count in histogram.items():
+        print(
+            f"{label:>16} {count:>7,} {'#' * round(_BAR * count / max(*histogram.values(), 1))}".rstrip()
+        )
+
+
+def _heading(setting: Mapping[str, Any]) -> str:
+    return "{trips:,} trips in {traffic} traffic on {segments:,} segments, from {from} until {until}.".format_map(
+        setting
+    )
+
+
+def _gain(error: float, baseline: float) -> str:
+    return f"{1 - error / baseline:.1%}" if baseline else ""
+
+
+def _share(share: Share) -> str:
+    return f"{share.value:.1%} ({100 * share.low:.1f} to {100 * share.high:.1f})"
+
+
+def _plain(row: Any) -> Any:
+    return (
+        {name: _plain(value) for name, value in row._asdict().items()}
+        if hasattr(row, "_asdict")
+        else row
+    )
+
+
+def _table(header: list[str], rows: list[list[str]], *, text_columns: int) -> None:
+    rows = [header, *(row + [""] * (len(header) - len(row)) for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if at < text_columns else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print("  ".join(cells).rstrip())

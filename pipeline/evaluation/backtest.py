@@ -1,0 +1,132 @@
+"""A rolling backtest: at each bin, forecast from the past alone, and score it by what came."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from pipeline.arrays import Floats, Ints
+from pipeline.evaluation.baselines import Baselines
+from pipeline.evaluation.recorded import RecordedTraffic
+from pipeline.evaluation.rolling import RollingForecast
+from pipeline.forecast import lognormal
+from pipeline.forecast.calendar import HORIZONS
+from pipeline.forecast.scoring import Z_90
+from pipeline.moments.link_times import LinkTimes
+from pipeline.moments.statistics import BIN_S, Moments
+from pipeline.network.model import Network
+from pipeline.progress import progress
+
+METHODS = ("forecast", "last value", "profile")
+
+
+class Prediction(NamedTuple):
+    """For the segments observed in one bin, at one horizon."""
+
+    bin: int
+    horizon_min: int
+    segments: Ints
+    mean_s: Floats
+    std_s: Floats
+
+
+class Result(NamedTuple):
+    """MAE and RMSE are of bin means. CRPS and coverage are of the recorded travel times."""
+
+    horizon_min: int
+    method: str
+    bins: int
+    mae_s: float
+    rmse_s: float
+    crps_s: float
+    coverage_90: float | None
+
+
+class Backtest:
+    def __init__(
+        self, network: Network, link_times: LinkTimes, zone: tzinfo, *, predictor: str = "combined"
+    ) -> None:
+        self._network, self._zone = network, zone
+        self._moments = Moments.aggregate(link_times)
+        self._records = RecordedTraffic(network, link_times)
+        self._rolling = RollingForecast(network, self._moments, zone, predictor)
+        self._sums: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(6))
+        self.observed_bins: Ints = np.unique(self._moments.bin)
+
+    def run(self, targets: Ints, is_scored: Callable[[int], bool]) -> Iterator[Prediction]:
+        """Every horizon's prediction for each of the `targets`, which are observed bins."""
+        baselines, past = Baselines(self._network, self._zone), self.observed_bins.tolist()[::-1]
+        wanted = set(targets.tolist())
+        issues = np.unique(targets[:, None] - np.arange(HORIZONS)).tolist()
+        with progress("Forecasting bins", len(issues)) as advance:
+            for issue in issues:
+                while past and past[-1] < issue:
+                    baselines.observe(past[-1], self._moments.between(past[-1], past.pop() + 1))
+                bins = range(issue, issue + HORIZONS)
+                for target, mean_s, std_s in zip(
+                    bins, *self._rolling.issue(issue).moments(bins), strict=True
+                ):
+                    if target in wanted:
+                        actual, minutes = (
+                            self._moments.between(target, target + 1),
+                            10 * (target - issue + 1),
+                        )
+                        if is_scored(target):
+                            self._score(actual, minutes, "forecast", mean_s, std_s)
+                            self._score(actual, minutes, "last value", baselines.last_value)
+                            self._score(actual, minutes, "profile", baselines.profile(target))
+                        seen = actual.segment
+                        yield Prediction(target, minutes, seen, mean_s[seen], std_s[seen])
+                advance(1)
+
+    def results(self) -> list[Result]:
+        return [
+            Result(
+                minutes,
+                method,
+                int(bins),
+                absolute / bins,
+                float(np.sqrt(squared / bins)),
+                crps / records,
+                covered / records if method == "forecast" else None,
+            )
+            for (minutes, method), sums in sorted(self._sums.items())
+            for bins, absolute, squared, records, crps, covered in [sums.tolist()]
+        ]
+
+    def _score(
+        self,
+        actual: Moments,
+        minutes: int,
+        method: str,
+        mean_s: Floats,
+        std_s: Floats | None = None,
+    ) -> None:
+        errors = mean_s[actual.segment] - actual.mean_s
+        start = int(actual.bin[0]) * BIN_S
+        records = self._records.link_times(start, start + BIN_S)
+        seconds, predicted = (
+            records.travel_time_s,
+            np.maximum(mean_s[records.segment], lognormal.LEAST_MEAN_S),
+        )
+        if std_s is None:
+            crps, covered = np.abs(predicted - seconds), 0
+        else:
+            mu, sigma = lognormal.parameters(
+                predicted, np.maximum(std_s[records.segment], 1e-6 * predicted)
+            )
+            crps, covered = (
+                lognormal_crps(seconds, mu, sigma),
+                (np.abs(np.log(seconds) - mu) <= Z_90 * sigma).sum(),
+            )
+        sums = len(errors), np.abs(errors).sum(), errors @ errors, len(seconds), crps.sum(), covered
+        self._sums[minutes, method] += sums
+
+
+def lognormal_crps(seconds: Floats, mu: Floats, sigma: Floats) -> Floats:
+    """The closed form of Baran and Lerch (2015)."""
+    z, mean = (np.log(seconds) - mu) / sigma, np.exp(mu + sigma**2 / 2)
+    return seconds * (2 * ndtr(z) - 1) - 2 * mean * (ndtr(z - sigma) + ndtr(sigma / np.sqrt(2)) - 1)

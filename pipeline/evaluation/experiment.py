@@ -1,0 +1,161 @@
+"""Drives the same trips through the same traffic by several strategies, on rolling forecasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import tzinfo
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.evaluation.rolling import RollingForecast
+from pipeline.evaluation.sampling import SampledTrip
+from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES, Strategy
+from pipeline.evaluation.traffic import Traffic
+from pipeline.forecast.dependence import Dependence
+from pipeline.forecast.dependence_learning import FinishedTrip, learn
+from pipeline.forecast.dependence_sample import Runs
+from pipeline.moments.statistics import BIN_S, Moments, bin_of
+from pipeline.network.graph import graph_of
+from pipeline.network.model import Network
+from pipeline.progress import progress
+from pipeline.routing.decisions import route_moments, with_dependence
+from solver import Conditions, solve
+
+_MAX_TRIP_S = 6 * 3600
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """All that the forecaster may learn from. It is shown only the part before each moment."""
+
+    moments: Moments
+    runs: Runs
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """One value for each trip. A trip that never arrives takes an infinite time."""
+
+    budget_s: Floats
+    promised: Floats
+    promised_if_independent: Floats
+    travel_time_s: dict[str, Floats]  # by strategy
+    dependence: Dependence  # as last learned
+
+    def on_time(self, strategy: str = EVERY_VERTEX) -> Floats:
+        return (self.travel_time_s[strategy] <= self.budget_s).astype(float)
+
+
+@dataclass
+class _Vehicle:
+    trip: int
+    strategy_name: str
+    strategy: Strategy
+    node: int
+    time: float
+    promise: tuple[Floats, Floats]
+    driven: list[int] = field(default_factory=list)
+
+
+class Experiment:
+    def __init__(
+        self,
+        network: Network,
+        traffic: Traffic,
+        observed: Observed,
+        zone: tzinfo,
+        *,
+        predictor: str,
+        dependent_links: bool,
+    ) -> None:
+        self._network, self._traffic, self._observed = network, traffic, observed
+        self._graph = graph_of(network)
+        self._rolling = RollingForecast(network, observed.moments, zone, predictor)
+        self._dependent_links = dependent_links
+        self._dependence = Dependence.independent()
+        self._finished: list[tuple[float, FinishedTrip]] = []
+
+    def run(self, trips: Sequence[SampledTrip], strategies: Sequence[str]) -> Outcomes:
+        """Dependence is learned as the router learns it, from trips that have already arrived."""
+        promises = np.zeros((2, len(trips)))
+        seconds = {name: np.full(len(trips), np.inf) for name in strategies}
+        waiting = sorted(range(len(trips)), key=lambda index: -trips[index].depart)
+        vehicles: list[_Vehicle] = []
+        with progress("Driving trips", len(trips)) as advance:
+            while waiting or vehicles:
+                now = bin_of(
+                    min([one.time for one in vehicles] + [trips[i].depart for i in waiting[-1:]])
+                )
+                start, end = now * BIN_S, (now + 1) * BIN_S
+                conditions = Conditions(self._graph, self._rolling.issue(now).travel_times(start))
+                if waiting and trips[waiting[-1]].depart < end:
+                    self._learn(start)
+                while waiting and (trip := trips[waiting[-1]]).depart < end:
+                    index = waiting.pop()
+                    promises[:, index], promise = self._promise(conditions, trip)
+                    vehicles += [
+                        _Vehicle(
+                            index,
+                            name,
+                            STRATEGIES[name](trip.destination, trip.deadline),
+                            trip.origin,
+                            trip.depart,
+                            promise,
+                        )
+                        for name in strategies
+                    ]
+                    advance(1)
+                vehicles = [
+                    one
+                    for one in vehicles
+                    if self._drive(one, trips[one.trip], conditions, end, seconds)
+                ]
+        return Outcomes(
+            np.array([trip.budget_s for trip in trips]), *promises, seconds, self._dependence
+        )
+
+    def _learn(self, until: float) -> None:
+        if self._dependent_links:
+            self._finished.sort(key=lambda one: one[0])
+            trips = [trip for arrived, trip in self._finished if arrived < until]
+            moments = self._observed.moments.between(bin_of(until) - 8 * 144, bin_of(until))
+            self._dependence = learn(self._observed.runs.sample(until), moments, trips)
+
+    def _promise(
+        self, conditions: Conditions, trip: SampledTrip
+    ) -> tuple[tuple[float, float], tuple[Floats, Floats]]:
+        policy = solve(conditions, trip.origin, trip.destination, trip.depart, trip.deadline)
+        advice = policy.advise(trip.origin, trip.depart)
+        corrected = with_dependence(
+            advice, conditions, self._dependence, trip.depart, trip.deadline
+        )
+        chances = corrected.on_time_probability, advice.on_time_probability
+        return chances, route_moments(conditions, advice.route, trip.depart)
+
+    def _drive(
+        self,
+        vehicle: _Vehicle,
+        trip: SampledTrip,
+        conditions: Conditions,
+        end: float,
+        seconds: dict[str, Floats],
+    ) -> bool:
+        """Up to the end of the bin. Returns whether it is still under way."""
+        while vehicle.node != trip.destination:
+            if vehicle.time >= end:
+                return vehicle.time < trip.deadline + _MAX_TRIP_S
+            segment = vehicle.strategy.next_segment(
+                conditions, vehicle.node, vehicle.time, vehicle.driven
+            )
+            if segment is None:
+                return False
+            vehicle.time += max(
+                self._traffic.travel_time(segment, vehicle.time, f"trip {vehicle.trip}"), 0.001
+            )
+            vehicle.node = int(self._network.to_node[segment])
+            vehicle.driven.append(segment)
+        seconds[vehicle.strategy_name][vehicle.trip] = took_s = vehicle.time - trip.depart
+        if vehicle.strategy_name == EVERY_VERTEX:
+            mean_s, std_s = vehicle.promise
+            self._finished.append((vehicle.time, FinishedTrip(took_s, float(mean_s.sum()), std_s)))
+        return False
