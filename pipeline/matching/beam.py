@@ -15,6 +15,7 @@ from pipeline.matching.track import (
     PASSED,
     Record,
     add_mark,
+    as_int,
     distance_m,
 )
 
@@ -47,7 +48,7 @@ def step(
     for index in range(work.candidate_count):
         candidate = work.candidates[index]
         if candidate.cost <= work.best_cost + model.beam:
-            # Its mark is made only if it keeps its place, so it goes by a negative number till then.
+            # Its mark is made only if it keeps its place. Till then it has a negative number.
             _rank(work, candidate.cost, fix.x, fix.y, candidate.beyond_m * work.metre_cost, ~index)
     while work.beam[work.beam_count - 1].cost > work.best_cost + model.beam:
         work.beam_count -= 1
@@ -77,7 +78,7 @@ def stand(track: Record, fix: Record) -> None:
 def decide(roads: Roads, model: Model, track: Record) -> None:
     """Time the route as far as all hypotheses agree, short of where the vehicle may yet park."""
     trail, tally = track.trail, track.tally
-    agreed, depth = np.int64(track.beam[0].mark), 0
+    agreed, depth = as_int(track.beam[0].mark), 0
     crowded = track.trail_count > MAX_TRAIL // 2
     _count_hypotheses(track)
     while agreed > 0:
@@ -89,7 +90,7 @@ def decide(roads: Roads, model: Model, track: Record) -> None:
             ):
                 break
             depth += 1
-        agreed = np.int64(mark.parent)
+        agreed = as_int(mark.parent)
     time_route(roads.segments, track, agreed)
     _cut_trail(track, agreed)
 
@@ -115,13 +116,13 @@ def _note_creeping(track: Record, mark: Record, fix: Record) -> None:
 def _call_wild(
     model: Model, work: Record, hypothesis: Record, fix: Record, following: Record
 ) -> None:
-    """Carry a hypothesis past the fix. That costs less where the fix sticks out from its neighbours."""
+    """Carry a hypothesis past the fix. That costs less if it sticks out from its neighbours."""
     spike_m = distance_m(hypothesis, fix) + distance_m(fix, following)
     spike_m -= distance_m(hypothesis, following)
     relief = min(model.spike_relief * spike_m * work.metre_cost, 0.6 * model.wild_fix)
     cost = hypothesis.cost + model.wild_fix - relief
     x, y = np.float64(hypothesis.x), np.float64(hypothesis.y)
-    _rank(work, cost, x, y, np.float64(hypothesis.advance), np.int64(hypothesis.mark))
+    _rank(work, cost, x, y, np.float64(hypothesis.advance), as_int(hypothesis.mark))
     work.best_cost = min(work.best_cost, cost)
 
 
@@ -139,7 +140,7 @@ def _rank(work: Record, cost: float, x: float, y: float, advance: float, mark: i
 @register_jitable
 def _mark(track: Record, labels: Records, candidate: Record, fix: Record, kind: int) -> int:
     """Add the way to a candidate to the trail, sharing what other candidates have added."""
-    parent = np.int64(track.beam[candidate.source].mark if track.beam_count else 0)
+    parent = as_int(track.beam[candidate.source].mark if track.beam_count else 0)
     kind = kind if candidate.kind == DRIVEN else candidate.kind
     segment = candidate.segment if candidate.searched else NO_SEGMENT
     count, room = 0, MAX_TRAIL - MAX_BEAM - track.trail_count
@@ -149,11 +150,11 @@ def _mark(track: Record, labels: Records, candidate: Record, fix: Record, kind: 
         segment = labels[segment].previous
     if segment != NO_SEGMENT:
         if labels[segment].mark:
-            parent = np.int64(labels[segment].mark)
+            parent = as_int(labels[segment].mark)
         else:
             count, kind = 0, JUMPED
     for index in range(count - 1, -1, -1):
-        segment = np.int64(track.path[index])
+        segment = as_int(track.path[index])
         labels[segment].mark = parent = add_mark(track, parent, segment, PASSED)
     index = add_mark(track, parent, candidate.segment, kind)
     mark = track.trail[index]

@@ -5,7 +5,7 @@ from numba.extending import register_jitable
 
 from pipeline.matching.model import SEARCH_RADIUS_M
 from pipeline.matching.roads import CELL_M, CELL_ROWS, Records, Roads
-from pipeline.matching.track import HYPOTHESIS, MAX_BEAM, Record
+from pipeline.matching.track import HYPOTHESIS, MAX_BEAM, Record, as_int
 
 MAX_CANDIDATES = 256
 MAX_HEAP = 1 << 15
@@ -63,8 +63,8 @@ def find_candidates(roads: Roads, work: Record, labels: Records, fix: Record) ->
     """The nearest point of each segment within the search radius. False if there is none."""
     work.round += 1
     work.candidate_count = 0
-    west = np.int64(np.floor((fix.x - SEARCH_RADIUS_M) / CELL_M))
-    south = np.int64(np.floor((fix.y - SEARCH_RADIUS_M) / CELL_M))
+    west = as_int(np.floor((fix.x - SEARCH_RADIUS_M) / CELL_M))
+    south = as_int(np.floor((fix.y - SEARCH_RADIUS_M) / CELL_M))
     for column in range(west, west + 2):
         key = column * CELL_ROWS + south
         index = _first_from(roads.cell_keys, key)

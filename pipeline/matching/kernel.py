@@ -14,7 +14,7 @@ from pipeline.matching.beam import decide, finish
 from pipeline.matching.model import MAX_GAP_S, Model
 from pipeline.matching.positions import NO_POSITION, locate
 from pipeline.matching.roads import Records, Roads
-from pipeline.matching.track import MAX_STATE_WORDS, Record, copy_words, pack, unpack
+from pipeline.matching.track import MAX_STATE_WORDS, Record, as_int, copy_words, pack, unpack
 from pipeline.matching.tracking import clock, hold, is_due, release
 
 LINK_COLUMNS = 4  # vehicle, segment, time, travel_time_s
@@ -85,7 +85,7 @@ def _match_fleet(roads: Roads, model: Model, scratch: Scratch, fleet: Fleet) -> 
 def _advance(roads: Roads, model: Model, work: Record, labels: Records, track: Record) -> None:
     """Match the oldest held fix, or end the route if none is left."""
     if track.held_count == 0:
-        finish(roads, track, np.int64(track.beam[0].mark))
+        finish(roads, track, as_int(track.beam[0].mark))
         return
     release(roads, model, work, labels, track)
     if track.beam_count and track.stepped.time == track.released_time:

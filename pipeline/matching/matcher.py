@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.arrays import Floats, Ints, Texts
 from pipeline.matching import kernel
 from pipeline.matching.candidates import LABEL, WORK
-from pipeline.matching.model import Model
+from pipeline.matching.model import MAX_SPEED_MPS, Model
 from pipeline.matching.roads import NO_SEGMENT, Records, index_roads
 from pipeline.matching.track import FIX, HEAD_WORDS, MAX_STATE_WORDS, STATE_VERSION, TRACK
 from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes
@@ -19,6 +19,7 @@ from pipeline.network.model import Network
 from pipeline.network.spatial import FlatMap
 
 _MIN_TRAVEL_TIME_S = 0.001
+_GPS_ERROR_M = 20.0
 
 
 class Position(NamedTuple):
@@ -31,7 +32,7 @@ class Position(NamedTuple):
 
 @dataclass(frozen=True)
 class FixCounts:
-    """What became of fixes. Each is counted once that is decided, which may be a few calls later."""
+    """What became of fixes. Each is counted once that is decided, maybe a few calls later."""
 
     received: int = 0
     matched: int = 0
@@ -76,7 +77,7 @@ class Matcher:
         follow: Collection[str] = frozenset(),
         flush: Collection[str] = (),
     ) -> Matched:
-        """Match fixes, given in the order in which they came. Cutting them into calls changes nothing.
+        """Match fixes, in the order in which they came. Cutting them into calls changes nothing.
 
         Vehicles in `follow` get a position at each fix. Those in `flush` have their routes ended
         after these fixes, and are forgotten. A state from another network or version is ignored.
@@ -105,7 +106,7 @@ class Matcher:
                 for name, start, end in zip(names, starts[:-1], starts[1:], strict=True)
                 if name not in flush
             },
-            link_times=_link_times(links, names),
+            link_times=_link_times(links, names, self._roads.segments["length_m"]),
             positions=_positions(positions, passed, order, vehicle_id, time),
             counts=FixCounts(len(vehicle), *scratch.tracks["counts"][0].tolist()),
         )
@@ -145,11 +146,14 @@ def _blank_state(network_checksum: int) -> bytes:
     return track.view(np.int64)[:HEAD_WORDS].tobytes()
 
 
-def _link_times(links: Floats, names: list[str]) -> LinkTimes:
+def _link_times(links: Floats, names: list[str], length_m: Floats) -> LinkTimes:
     vehicle, segment, time, travel_time_s = links.reshape(-1, kernel.LINK_COLUMNS).T
     vehicle_id = np.array(names, object)[vehicle.astype(np.int64)]
-    link_times = LinkTimes.of(segment, time, travel_time_s, vehicle_id=vehicle_id)
-    return link_times[(travel_time_s >= _MIN_TRAVEL_TIME_S) & (travel_time_s <= MAX_TRAVEL_TIME_S)]
+    link_times = LinkTimes.of(segment.astype(np.int32), time, travel_time_s, vehicle_id=vehicle_id)
+    # A wrong clock or a wrong route can give a time that no vehicle could drive.
+    least_s = (length_m[link_times.segment] - _GPS_ERROR_M) / MAX_SPEED_MPS
+    possible = travel_time_s >= np.maximum(least_s, _MIN_TRAVEL_TIME_S)
+    return link_times[possible & (travel_time_s <= MAX_TRAVEL_TIME_S)]
 
 
 def _positions(

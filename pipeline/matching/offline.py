@@ -18,7 +18,8 @@ def match_fixes(network: Network, batches: Iterable[pa.RecordBatch]) -> Iterator
     states: dict[str, bytes] = {}
     for block_ids, block in by_vehicle_and_time(batches):
         for start in range(0, len(block), _FIXES_AT_ONCE):
-            ids, fixes = (column[start : start + _FIXES_AT_ONCE] for column in (block_ids, block))
+            part = slice(start, start + _FIXES_AT_ONCE)
+            ids, fixes = block_ids[part], block[part]
             if states and ids[0] not in states:
                 yield matcher.flush(states)
             ended = set(ids) - {ids[-1]}

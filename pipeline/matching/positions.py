@@ -1,11 +1,10 @@
 """Where a followed vehicle is at its newest fix, by the best hypothesis so far."""
 
-import numpy as np
 from numba.extending import register_jitable
 
 from pipeline.matching.model import STANDING_M
 from pipeline.matching.roads import NO_SEGMENT, Records
-from pipeline.matching.track import JUMPED, PASSED, TURNED, Record, distance_m
+from pipeline.matching.track import JUMPED, PASSED, TURNED, Record, as_int, distance_m
 
 NO_POSITION = -1
 _SURE_BY = 1.0  # the lead in cost that tells one way from the other
@@ -45,8 +44,8 @@ def _has_rival(segments: Records, ahead: Record, best: Record) -> bool:
 
 @register_jitable
 def _passed(ahead: Record, track: Record) -> tuple[int, bool]:
-    """Walk back to the last position, or to where a wrong one left the way. Says if it was right."""
-    index = np.int64(ahead.beam[0].mark)
+    """Walk back to the last position, or to where a wrong one strayed. Says if it was right."""
+    index = as_int(ahead.beam[0].mark)
     count, count_since_told = 0, -1
     segment = ahead.trail[index].segment
     while segment != track.told_segment:
@@ -55,7 +54,7 @@ def _passed(ahead: Record, track: Record) -> tuple[int, bool]:
             count_since_told = count
         if index == 0 or mark.kind in (JUMPED, TURNED):
             return count if count_since_told < 0 else count_since_told, False
-        index = np.int64(mark.parent)
+        index = as_int(mark.parent)
         if mark.kind == PASSED:
             segment = ahead.trail[index].segment
             if segment == track.told_passed and segment != track.told_segment:

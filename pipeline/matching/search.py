@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from pipeline.matching.candidates import MAX_HEAP
 from pipeline.matching.model import BACKWARD_M, MAX_SPEED_MPS, SEARCH_RADIUS_M, WAITING_S, Model
 from pipeline.matching.roads import NO_SEGMENT, Records, Roads
-from pipeline.matching.track import DRIVEN, JUMPED, TURNED, Record, distance_m
+from pipeline.matching.track import DRIVEN, JUMPED, TURNED, Record, as_int, distance_m
 
 _MAX_SETTLED = 20_000
 
@@ -157,7 +157,7 @@ def _arrive(
     free_flow_s = label.free_flow_s + _share(road, candidate.offset_m) * road.free_flow_s
     total = label.cost + candidate.offset_m * road.weight * work.metre_cost + candidate.misfit
     total += _speeding(model, mark, fix, free_flow_s)
-    if _offer(work, candidate, total, np.int64(label.source), DRIVEN):
+    if _offer(work, candidate, total, as_int(label.source), DRIVEN):
         candidate.searched = True
 
 
@@ -220,4 +220,4 @@ def _pop(work: Record) -> int:
         costs[at], segments[at] = costs[child], segments[child]
         at = child
     costs[at], segments[at] = costs[last], segments[last]
-    return np.int64(cheapest)
+    return as_int(cheapest)

@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 
 from pipeline.matching.model import MAX_SPEED_MPS, PARKED_S, PAUSE_S, STANDING_M
 from pipeline.matching.roads import Records
-from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record
+from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record, as_int
 
 # A route's first or last segment is timed if more than this share of it was driven.
 _MIN_SHARE = 0.5
@@ -51,7 +51,7 @@ def end_route(segments: Records, track: Record, mark: Record) -> None:
 @register_jitable
 def _stop_timing(road: Record, track: Record, mark: Record) -> None:
     track.entered_share -= 1 - mark.offset_m / max(road.length_m, 1e-6)
-    _leave(track, road, np.int64(mark.segment), mark.time)
+    _leave(track, road, as_int(mark.segment), mark.time)
 
 
 @register_jitable
@@ -74,7 +74,8 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
         free_flow_s += road.free_flow_s
         route_m += road.length_m
 
-    wait_s, crept = np.float64(first.wait_s), min(first.crept_m / max(route_m, 1e-6), 1.0)
+    wait_s = first.wait_s
+    crept = min(first.crept_m / max(route_m, 1e-6), 1.0)
     if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _GPS_ERROR_M:
         wait_s = crept = 0.0  # the receiver froze while the vehicle drove on
     moving_s = last.time - first.time - wait_s
@@ -87,7 +88,7 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
         track.entered_share = 0.0  # it parked on this segment, and may have stayed a while longer
     reached_s = -behind_s
     for at in range(start, end + 1, -1):
-        segment = np.int64(track.trail[track.path[at]].segment)
+        segment = as_int(track.trail[track.path[at]].segment)
         reached_s += segments[segment].free_flow_s
         share = min(max(reached_s, 0.0) / max(free_flow_s, 1e-9), 1.0)
         if share < crept:

@@ -4,7 +4,8 @@ The hypotheses about where it is (the beam) are the leaves of a tree of the ways
 come (the trail). Mark 0, the root, is the newest place on which they all agree.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numba.extending import register_jitable
@@ -17,6 +18,8 @@ MAX_BEAM = 24
 MAX_TRAIL = 8192
 
 Record = Any  # one element of a structured array, whose fields numba reads as attributes
+# numba compiles a function again for each width of integer that it is given.
+as_int = cast(Callable[[Any], int], np.int64)
 
 # How a mark was reached from its parent.
 PASSED = 0  # a segment that was entered between two fixes
@@ -76,7 +79,8 @@ TRACK = np.dtype(
 )
 
 # A state is the used part of each section, in 8-byte words.
-HEAD_WORDS, _BEAM_AT, _TRAIL_AT = (TRACK.fields[name][1] // 8 for name in ("held", "beam", "trail"))
+_FIELDS: Any = TRACK.fields
+HEAD_WORDS, _BEAM_AT, _TRAIL_AT = (_FIELDS[name][1] // 8 for name in ("held", "beam", "trail"))
 _FIX_WORDS, _HYPOTHESIS_WORDS, _MARK_WORDS = (
     part.itemsize // 8 for part in (FIX, HYPOTHESIS, MARK)
 )
@@ -127,7 +131,7 @@ def add_mark(track: Record, parent: int, segment: int, kind: int) -> int:
 @register_jitable
 def _sections(track: Record) -> tuple[tuple[int, int], ...]:
     return (
-        (np.int64(0), HEAD_WORDS + track.held_count * _FIX_WORDS),
-        (np.int64(_BEAM_AT), track.beam_count * _HYPOTHESIS_WORDS),
-        (np.int64(_TRAIL_AT), track.trail_count * _MARK_WORDS),
+        (as_int(0), HEAD_WORDS + track.held_count * _FIX_WORDS),
+        (as_int(_BEAM_AT), track.beam_count * _HYPOTHESIS_WORDS),
+        (as_int(_TRAIL_AT), track.trail_count * _MARK_WORDS),
     )

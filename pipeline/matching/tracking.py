@@ -1,4 +1,4 @@
-"""One vehicle's fixes: put in order, then told apart as moving, standing, parked or off the road."""
+"""One vehicle's fixes: put in order, then told apart as moving, standing, parked or off-road."""
 
 import numpy as np
 from numba.extending import register_jitable
@@ -15,7 +15,16 @@ from pipeline.matching.model import (
     Model,
 )
 from pipeline.matching.roads import Records, Roads
-from pipeline.matching.track import DOUBTFUL, DRIVEN, JUMPED, MAX_HELD, PASSED, Record, distance_m
+from pipeline.matching.track import (
+    DOUBTFUL,
+    DRIVEN,
+    JUMPED,
+    MAX_HELD,
+    PASSED,
+    Record,
+    as_int,
+    distance_m,
+)
 
 
 @register_jitable
@@ -24,12 +33,12 @@ def hold(roads: Roads, track: Record, fix: Record) -> int:
     if track.gap_start < fix.time < track.gap_end - MAX_GAP_S:
         # It falls in a long silence, so it is no repeat: the clock had leapt, and has come back.
         if track.beam_count:
-            finish(roads, track, np.int64(track.beam[0].mark))
+            finish(roads, track, as_int(track.beam[0].mark))
         track.counts.late += track.held_count
         track.released_time = track.gap_end = track.gap_start
         track.held_count, track.parked = 0, False
         track.rest.x, track.latest.time = np.inf, -np.inf
-    at = np.int64(track.held_count)
+    at = as_int(track.held_count)
     while at > 0 and track.held[at - 1].time > fix.time:
         at -= 1
     if fix.time <= (track.held[at - 1].time if at else track.released_time):
@@ -44,7 +53,7 @@ def hold(roads: Roads, track: Record, fix: Record) -> int:
 
 @register_jitable
 def clock(track: Record, at: int) -> float:
-    """The vehicle's time by the fix just held. One fix alone is not believed about a long silence."""
+    """The vehicle's time by the fix just held. One fix alone does not prove a long silence."""
     if at < 0:
         return -np.inf
     leapt = at > 0 and track.held[at].time - track.held[at - 1].time > MAX_GAP_S
@@ -68,7 +77,7 @@ def release(roads: Roads, model: Model, work: Record, labels: Records, track: Re
     silence_follows = following.time - fix.time > MAX_GAP_S
     _match(roads, model, work, labels, track, fix, fix if silence_follows else following)
     if track.beam_count and following.time - track.latest.time > MAX_GAP_S:
-        finish(roads, track, np.int64(track.beam[0].mark))
+        finish(roads, track, as_int(track.beam[0].mark))
     track.held_count -= 1
     for index in range(track.held_count):
         track.held[index] = track.held[index + 1]
@@ -132,7 +141,7 @@ def _park(roads: Roads, track: Record) -> None:
     if track.beam_count == 0:
         return
     # Go back to where it came within PARKED_M, and note the first pause since then.
-    last = index = np.int64(track.beam[0].mark)
+    last = index = as_int(track.beam[0].mark)
     later_time, fixes, parked_fixes = np.inf, 0, 0
     while True:
         mark = track.trail[index]
@@ -143,7 +152,7 @@ def _park(roads: Roads, track: Record) -> None:
             later_time, fixes = mark.time, fixes + mark.fixes
             if index == 0 or mark.time <= track.rest.time:
                 break
-        index = np.int64(mark.parent)
+        index = as_int(mark.parent)
     mark = track.trail[last]
     if mark.kind == DRIVEN:
         mark.kind = DOUBTFUL

@@ -1,7 +1,7 @@
 """Detectors' speeds become link times.
 
 A reading that cannot be true is refused, with a reason. One that says nothing (no vehicles, a speed
-of zero, a stuck value) is ignored, so the road falls back on its profile as if the sensor were silent.
+of zero, a stuck value) is ignored, so the road falls back on its profile as for a silent sensor.
 """
 
 import struct

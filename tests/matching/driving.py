@@ -21,7 +21,7 @@ MATCHER = Matcher(NETWORK)
 
 
 def drive(nodes, *, every_s=1.0, block_s=BLOCK_S, stops=(), ascii_map=TOWN):
-    """Rows of (time, lat, lon). `stops` has pairs of the blocks driven so far and a wait in seconds."""
+    """Rows of (time, lat, lon). A stop is the blocks driven so far and a wait in seconds."""
     blocks, times, waited_s = [0.0], [0.0], 0.0
     for at, wait_s in [*stops, (len(nodes) - 1, 0.0)]:
         blocks += [at, at]

@@ -49,6 +49,13 @@ def test_a_slow_road_takes_more_of_the_time_between_two_fixes():
     )
 
 
+def test_a_time_that_no_vehicle_could_drive_is_dropped():
+    ascii_map = "A--B--C"
+    network = draw(ascii_map, {"AB": {"speed_kph": 120}, "BC": {"speed_kph": 30}})
+    fixes = drive("ABC", every_s=15, block_s=7.5, ascii_map=ascii_map)
+    assert route(match(fixes, Matcher(network)), network) == ["BC"]
+
+
 @pytest.mark.parametrize("every_s", [1, 10, 30])
 @pytest.mark.parametrize("north_m", [-300, 500, -6_000_000], ids=["street", "field", "ocean"])
 def test_a_wild_fix_changes_nothing(every_s, north_m):
@@ -183,5 +190,5 @@ def test_any_fixes_give_possible_link_times():
     matched = match(fixes, follow=["van"])
     assert len(matched.link_times) > 50
     assert np.isfinite(matched.link_times.time).all()
-    assert (matched.link_times.travel_time_s > 300 / 90).all()
+    assert (matched.link_times.travel_time_s > 4.6).all()
     assert min(matched.counts.wild, *vars(matched.counts).values()) >= 0
