@@ -9,7 +9,10 @@ export function percent(probability) {
   return `${Math.round(probability * 100)}%`;
 }
 
-export function duration(totalS) {
+/** With spaces that do not break. */
+export const duration = (totalS) => spelledDuration(totalS).replaceAll(" ", "\u00a0");
+
+function spelledDuration(totalS) {
   const whole = Math.round(totalS);
   if (whole < 60) return `${whole} s`;
   if (whole < 3600) return `${Math.floor(whole / 60)} min${whole % 60 ? ` ${whole % 60} s` : ""}`;

@@ -18,7 +18,13 @@ export function createMap(network, tileUrl) {
     inertia: !calm,
     doubleClickZoom: false,
   });
-  map.fitBounds(network.bounds(), { padding: [16, 16], maxZoom: 17, animate: false });
+  map.fitBounds(network.bounds(), {
+    paddingTopLeft: [16, 16],
+    // A wide map leans away from the legend in its corner.
+    paddingBottomRight: [map.getSize().x > 900 ? 140 : 16, 16],
+    maxZoom: 17,
+    animate: false,
+  });
   map.setMinZoom(Math.max(map.getZoom() - 3, 0));
   L.control.zoom({ position: "topright" }).addTo(map);
   L.control.scale({ imperial: false }).addTo(map);

@@ -5,7 +5,7 @@ export const COLOURS = ["#b4cdd0", "#e6b04e", "#e07b39", "#b93550", "#571845"];
 
 export const MEASURES = {
   congestion: {
-    caption: "Travel time, as a multiple of that at the speed limit",
+    caption: "Travel time, against that at the speed limit",
     limits: [1.5, 2, 3, 4],
     labels: ["< 1.5×", "1.5–2×", "2–3×", "3–4×", "> 4×"],
     of: (road, meanS) => meanS / (road.length_m / (road.speed_kph / 3.6)),

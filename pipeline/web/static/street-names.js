@@ -6,7 +6,7 @@ const GAP_PX = 36;
 const SHORTEST_PX = [70, 40, 26];
 
 export function paintNames(context, view, roads) {
-  context.font = '11px system-ui, "Segoe UI", "Liberation Sans", sans-serif';
+  context.font = '11px -apple-system, "Segoe UI", Roboto, "Liberation Sans", sans-serif';
   Object.assign(context, { textAlign: "center", fillStyle: "#55626d", strokeStyle: "#f6f5f1" });
   context.lineWidth = 3;
   context.setLineDash([]);

@@ -40,13 +40,17 @@ export class Vehicles {
       const next = between(vehicle.marker.getLatLng(), place, EASING);
       if (!next.equals(vehicle.marker.getLatLng(), 1e-7)) vehicle.marker.setLatLng(next);
       vehicle.marker.getElement().classList.toggle("chosen", id === this.chosen);
-      if (vehicle.shown !== trip.latest) showChance(vehicle.label, (vehicle.shown = trip.latest));
+      if (vehicle.shown === trip.latest) continue;
+      vehicle.shown = trip.latest;
+      showChance(vehicle.label, trip.latest);
+      // Above the pins, and those at risk on top.
+      vehicle.marker.setZIndexOffset(Math.round(2000 - 1000 * trip.latest.on_time_probability));
     }
   }
 
   #add(id, place) {
     const label = html("span", {});
-    const options = { size: [34, 18], className: "vehicle", title: id, zIndexOffset: 1000 };
+    const options = { size: [36, 18], className: "vehicle", title: id };
     const vehicle = { label, marker: marker(place, label, options).addTo(this.#app.map) };
     vehicle.marker.on("click", () => this.#app.showTrip(id));
     this.#vehicles.set(id, vehicle);
