@@ -19,7 +19,7 @@ def note(message: str) -> None:
 
 @contextmanager
 def progress(label: str, total: int | None = None) -> Iterator[Callable[[int], None]]:
-    """Yield a function that adds finished work: a bar on a terminal, a line now and then in a log."""
+    """Yield a function that adds finished work: a bar on a terminal, else a line now and then."""
     done, logged_at = 0, time.monotonic()
     bar = Progress(
         TextColumn("{task.description}", markup=False),

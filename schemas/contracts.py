@@ -5,6 +5,7 @@
 
 import json
 from pathlib import Path
+from types import GenericAlias
 from typing import Any
 
 import msgspec
@@ -24,7 +25,8 @@ def contracts() -> dict[str, str]:
 
 
 def _value_type(topic: Topic) -> Any:
-    return topic.message if topic.way == "out" else list[topic.message] | topic.message
+    message = topic.message
+    return message if topic.way == "out" else GenericAlias(list, (message,)) | message
 
 
 def _json_schema(topic: Topic) -> dict[str, Any]:

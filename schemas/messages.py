@@ -134,7 +134,7 @@ RoadEvent = Closure | Withdrawal
 
 
 class Decision(Struct, kw_only=True):
-    """Which way to go from `node`, and the chance of being on time. (trip_id, seq) identifies it."""
+    """Which way to go from `node`, and the chance of being on time. (trip_id, seq) is its id."""
 
     trip_id: str
     seq: int

@@ -1,4 +1,4 @@
-"""A loopback proxy in front of the real broker. It drops connections, and can ask for TLS and SASL."""
+"""A loopback proxy to the real broker. It drops connections, and can ask for TLS and SASL."""
 
 import asyncio
 import struct

@@ -11,7 +11,7 @@ TOP_LEFT = (56.0, 10.0)
 
 
 def places(ascii_map, *, cell_m=100.0):
-    """Each node's (lat, lon). A character is `cell_m` wide and high; only letters and digits count."""
+    """Each node's (lat, lon). A character is `cell_m` wide and high."""
     cells = {
         letter: (row, column)
         for row, line in enumerate(ascii_map.splitlines())

@@ -123,7 +123,8 @@ class _Commentary:
             promised = fmean(one.first.on_time_probability for one in outcomes)
             on_time = sum(one.on_time for one in outcomes)
             print(
-                f"  decisions         {len(self._solve_ms):,}, median {median(self._solve_ms):.1f} ms"
+                f"  decisions         {len(self._solve_ms):,}, "
+                f"median {median(self._solve_ms):.1f} ms to solve"
             )
             print(f"  trips arrived     {len(outcomes)}")
             print(f"  promised on time  {promised:.0%} on average, at departure")

@@ -51,8 +51,9 @@ def show_calibration(
             f"{band.start:.0%} to {band.start + 1 / BANDS:.0%}",
             f"{band.trips:,}",
             f"{band.promised:.1%}",
+            _share(band.observed),
+            f"{100 * (band.observed.value - band.promised):+.1f}",
         ]
-        + [_share(band.observed), f"{100 * (band.observed.value - band.promised):+.1f}"]
         for name, bands in models.items()
         for band in bands
     ]
@@ -82,8 +83,9 @@ def show_routing(
             one.strategy,
             _share(one.on_time),
             "{:+.1f} ({:+.1f} to {:+.1f})".format(*(100 * x for x in one.gain)),
+            f"{one.mean_s:.0f}",
+            *(f"{share:.3f}" for share in (one.faster, one.slower, one.same)),
         ]
-        + [f"{one.mean_s:.0f}", *(f"{share:.3f}" for share in (one.faster, one.slower, one.same))]
         for one in standings
     ]
     header = [
@@ -98,15 +100,13 @@ def show_routing(
     _table(header, rows, text_columns=1)
     print("\nTime that (f) saved against (c)")
     for label, count in histogram.items():
-        print(
-            f"{label:>16} {count:>7,} {'#' * round(_BAR * count / max(*histogram.values(), 1))}".rstrip()
-        )
+        bar = "#" * round(_BAR * count / max(*histogram.values(), 1))
+        print(f"{label:>16} {count:>7,} {bar}".rstrip())
 
 
 def _heading(setting: Mapping[str, Any]) -> str:
-    return "{trips:,} trips in {traffic} traffic on {segments:,} segments, from {from} until {until}.".format_map(
-        setting
-    )
+    text = "{trips:,} trips in {traffic} traffic on {segments:,} segments, {from} to {until}."
+    return text.format_map(setting)
 
 
 def _gain(error: float, baseline: float) -> str:

@@ -54,9 +54,7 @@ def feed(
                 sent += count
     except BaseException:
         if sent:
-            note(
-                f"{sent:,} records were sent before this failure; sending them again counts them twice."
-            )
+            note(f"{sent:,} records were sent before this; sent again, they count twice.")
         raise
     print(f"Sent {sent:,} records to {settings.topic(chosen)}.")
 

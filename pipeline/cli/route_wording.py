@@ -31,7 +31,8 @@ def describe_answer(
         if choice := extras.get(key):
             yield _line(
                 label,
-                f"{duration(choice.expected_s)} on average, {chance(choice.on_time_probability)} on time",
+                f"{duration(choice.expected_s)} on average, "
+                f"{chance(choice.on_time_probability)} on time",
             )
             yield _line(
                 "",

@@ -62,5 +62,6 @@ def _lines(found: Status) -> Iterator[str]:
     if found.scores:
         yield f"\n{'last day, horizon':<17}{'bins scored':>14}{'MAE':>16}{'in 90% interval':>18}"
     for one in found.scores:
-        yield f"{f'{one.horizon_min} min':<17}{one.bins:>14,}{one.mae_s:>14.1f} s{one.coverage_90:>18.1%}"
+        horizon = f"{one.horizon_min} min"
+        yield f"{horizon:<17}{one.bins:>14,}{one.mae_s:>14.1f} s{one.coverage_90:>18.1%}"
     yield from (f"\nProblem: {problem}" for problem in found.problems)

@@ -123,7 +123,7 @@ class Backtest:
                 (np.abs(np.log(seconds) - mu) <= Z_90 * sigma).sum(),
             )
         sums = len(errors), np.abs(errors).sum(), errors @ errors, len(seconds), crps.sum(), covered
-        self._sums[minutes, method] += sums
+        self._sums[minutes, method] += np.array(sums)
 
 
 def lognormal_crps(seconds: Floats, mu: Floats, sigma: Floats) -> Floats:

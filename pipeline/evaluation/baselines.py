@@ -31,7 +31,7 @@ class Baselines:
         self._log[segments] += logs
 
     def profile(self, bin_number: int) -> Floats:
-        """The geometric mean for that kind of day and time; else for the segment; else its prior."""
+        """The geometric mean for that day and time; else for the segment; else its prior."""
         slot = slot_of(bin_number, self._zone)
         counts = self._counts[slot]
         overall = np.where(

@@ -110,9 +110,8 @@ class Experiment:
                     for one in vehicles
                     if self._drive(one, trips[one.trip], conditions, end, seconds)
                 ]
-        return Outcomes(
-            np.array([trip.budget_s for trip in trips]), *promises, seconds, self._dependence
-        )
+        budget_s = np.array([trip.budget_s for trip in trips])
+        return Outcomes(budget_s, promises[0], promises[1], seconds, self._dependence)
 
     def _learn(self, until: float) -> None:
         if self._dependent_links:

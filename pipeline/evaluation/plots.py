@@ -65,7 +65,7 @@ def plot_routing(standings: Sequence[Standing], saved_s: Floats, path: Path) -> 
     widest = max(float(np.percentile(np.abs(saved_s), 99.5)), 10.0)
     histogram.hist(
         saved_s.clip(-widest, widest),
-        np.linspace(-widest, widest, 42),
+        np.linspace(-widest, widest, 42).tolist(),
         color=_STYLES[0][0],
         log=True,
     )

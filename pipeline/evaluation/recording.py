@@ -49,7 +49,7 @@ class Recordings:
         self.traffic = RecordedTraffic(network, LinkTimes.concatenate(observed))
 
     def take_until(self, end: float) -> Iterator[tuple[Topic, list[Any]]]:
-        """The records before `end` that have not been taken, a few at a time, topics side by side."""
+        """The records before `end` not yet taken, a few at a time, topics side by side."""
         while any(ordered.next_time < end for ordered in self._ordered.values()):
             step_end = min(end, *(ordered.step_end() for ordered in self._ordered.values()))
             for topic, ordered in self._ordered.items():

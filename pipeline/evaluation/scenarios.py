@@ -39,7 +39,7 @@ class Scenario:
     def recorded(
         cls, network: Network, link_times: LinkTimes, start: float | None, end: float | None
     ) -> Self:
-        """By default, trips use the last quarter of the records, or their last week if that is less."""
+        """By default, trips use the last quarter of the records, a week at most."""
         if not len(link_times):
             raise InputError("there are no link times with a count above 0")
         traffic = RecordedTraffic(network, link_times)
@@ -50,7 +50,8 @@ class Scenario:
         end = min(np.inf if end is None else end, last - min((last - start) / 4, 1800))
         if not first < start < end:
             raise InputError(
-                f"the test must start within the records, which run from {to_rfc3339(first)} to {to_rfc3339(last)}"
+                f"the test must start within the records, which run from "
+                f"{to_rfc3339(first)} to {to_rfc3339(last)}"
             )
         observed = Observed(Moments.aggregate(link_times), Runs.of(link_times).lowest_ranks())
         return cls(network, traffic, observed, start, end)
@@ -80,7 +81,7 @@ class Scenario:
     def trips(self, count: int, seed: int, is_chosen: Callable[[int], bool]) -> list[SampledTrip]:
         """Departures follow the traffic: a bin gets trips in proportion to the segments observed.
 
-        Budgets are set from the week before the test, so they know nothing of the trips' own traffic.
+        Budgets are set from the week before the test, so they know nothing of its traffic.
         """
         random, moments = np.random.default_rng(seed), self.observed.moments
         first, end = -int(-self.start // BIN_S), -int(-self.end // BIN_S)

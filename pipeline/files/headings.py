@@ -60,6 +60,7 @@ def lacking(name: str, headings: Sequence[str], found: dict[str, int], table: Ta
     missing = [column for column in table.required or table.optional if column not in found]
     shown = ", ".join(repr(heading.strip()[:40]) for heading in headings[:30])
     return InputError(
-        f"{name} has no {', '.join(missing)} column, which a {table.name} table needs. Its headings "
-        f"are {shown or 'missing'}. Name yours with --columns {missing[0]}=HEADING"
+        f"{name} has no {', '.join(missing)} column, which a {table.name} table needs. "
+        f"Its headings are {shown or 'missing'}. "
+        f"Name yours with --columns {missing[0]}=HEADING"
     )

@@ -173,7 +173,8 @@ class _Parser:
         )
         rows = rows.set_column(rows.schema.get_field_index(self._time), self._time, pa.array(times))
         # The same text in both passes is two rows.
-        hashes = np.concatenate([one.hashes for one in waiting]) ^ times.view(np.int64)
+        hashes = np.concatenate([one.hashes for one in waiting])
+        hashes ^= times.view(np.int64)
         return self._without_repeats(rows.filter(known), hashes[known])
 
     def _without_repeats(self, rows: pa.RecordBatch, hashes: Ints) -> pa.RecordBatch:

@@ -70,7 +70,7 @@ def plan_districts(network: Network) -> list[District]:
     districts = []
     groups = _halve(np.arange(len(places)), np.floor(places / TILE_M), district_count(network))
     for number, own in enumerate(groups):
-        watched = np.isin(tiles, tiles[:, own]).any(axis=0)
+        watched = np.isin(tiles[0], tiles[0, own]) | np.isin(tiles[1], tiles[1, own])
         watched[after[np.isin(before, own)]] = watched[before[np.isin(after, own)]] = True
         watched[own] = False
         segments = np.concatenate([own, np.flatnonzero(watched)])

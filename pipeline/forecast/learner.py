@@ -1,4 +1,4 @@
-"""Gradient boosting: one model corrects the plain guess, and another says how far off it will be."""
+"""Gradient boosting: one model corrects the plain guess, and another predicts its error."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

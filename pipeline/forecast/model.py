@@ -106,7 +106,7 @@ class _Teacher:
         usable = observed[observed >= WINDOW]
         scenes = min(len(usable), max(_MAX_SCENE_SEGMENTS // len(district.segments), 100))
         chosen = np.sort(self._random.choice(usable, scenes, replace=False))
-        targets = np.count_nonzero(history.count[chosen, : district.size]) * HORIZONS
+        targets = int(np.count_nonzero(history.count[chosen, : district.size])) * HORIZONS
         most = _MAX_EXAMPLES * max(district.share, _LEAST_SHARE)
         kept = min(most, _EXAMPLES_PER_BIN * len(observed)) / max(targets, 1)
         count = min(max(len(observed) // BINS_PER_DAY, _LEAST_BLOCKS), len(observed))

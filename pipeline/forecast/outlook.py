@@ -51,7 +51,7 @@ class DistrictProfile:
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """Never changed once built. A segment that no district has forecast keeps the network's times."""
+    """Never changed once built. A segment without a forecast keeps the network's times."""
 
     network: Network
     zone: tzinfo
@@ -112,7 +112,7 @@ class Outlook:
     def _parameters(
         self, forecast: DistrictForecast, profile: DistrictProfile | None, target: int
     ) -> Floats:
-        """mu and sigma. Outside the horizons, the nearest one's departure from the profile fades."""
+        """mu and sigma. Outside the horizons, the nearest one fades to the profile."""
         first = bin_of(forecast.time)
         horizon = min(max(target - first, 0), HORIZONS - 1)
         nearest = np.array([forecast.mu[horizon], forecast.sigma[horizon]], np.float32)

@@ -57,11 +57,11 @@ class PotentialFunctions:
                 states = _states(_filled(history.columns(members), usual[:, members]))
                 axes, centres[index] = _principal_axes(states)
                 reduced[index] = states @ axes.T - centres[index]
-                places = np.arange(2 * M)[:, None] * len(seen) + members
+                places = np.arange(2 * M)[:, None] * len(district.segments) + members
                 values.append(axes.ravel())
                 columns.append(np.tile(places.ravel(), COMPONENTS))
             starts += [starts[-1] + 2 * M * len(members) * (k + 1) for k in range(COMPONENTS)]
-        shape = len(used) * COMPONENTS, 2 * M * len(seen)
+        shape = len(used) * COMPONENTS, 2 * M * len(district.segments)
         own, level = history.columns(slice(district.size)), usual[-1, : district.size]
         fitted = cls(
             tiles.reshape(2, -1),
@@ -85,7 +85,7 @@ class PotentialFunctions:
     def predict(
         self, reduced: Floats, usual: Floats, relative_std: Floats
     ) -> tuple[Floats, Floats]:
-        """Log mean, and standard deviation over mean, as [horizon, segment]. Those given are fallbacks."""
+        """Log mean and relative spread, as [horizon, segment]. Those given are fallbacks."""
         rows, weights = self._nearest(reduced)
         return (
             self.level + self._average(self.log_mean, rows, weights, usual - self.level),
@@ -140,7 +140,7 @@ def _gather(
     total: Floats,
     weight: Floats,
 ) -> None:
-    """total[h, s] += potential * what segment s showed h bins after each near state of its tiles."""
+    """total[h, s] += potential * what segment s showed h bins after each near state."""
     for segment in range(tiles.shape[1]):
         for tile in tiles[:, segment]:
             for near in range(rows.shape[1]):

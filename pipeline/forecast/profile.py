@@ -52,10 +52,11 @@ class Profile:
     def assumed(cls, district: District) -> Self:
         shape = 2, BINS_PER_DAY, len(district.segments)
         nothing = np.zeros(shape[-1], np.float32)
-        by_time = district.prior_log_mean, district.prior_variance, nothing
-        return cls(
-            *(np.broadcast_to(one, shape) for one in by_time), district.prior_log_mean, nothing
+        log_mean, variance, support = (
+            np.broadcast_to(one, shape)
+            for one in (district.prior_log_mean, district.prior_variance, nothing)
         )
+        return cls(log_mean, variance, support, district.prior_log_mean, nothing)
 
 
 def slots(bins: Iterable[int], zone: tzinfo) -> tuple[Any, ...]:
@@ -64,7 +65,7 @@ def slots(bins: Iterable[int], zone: tzinfo) -> tuple[Any, ...]:
 
 
 def sums_of(district: District, history: History, zone: tzinfo, now_bin: int) -> Floats:
-    """Weights, and weighted sums and squares of log ratios to the prior. They add over histories."""
+    """Weights, and weighted sums and squares of log ratios to the prior. Histories add up."""
     sums = np.zeros((3, 2, BINS_PER_DAY, len(district.segments)), np.float32)
     for row in np.flatnonzero(history.count.any(axis=1)).tolist():
         one = history.rows(row, row + 1)

@@ -1,4 +1,4 @@
-"""A folder of GMNS tables: node.csv and link.csv, with config.csv and geometry.csv if it has them."""
+"""A folder of GMNS tables: node.csv and link.csv, and optional config.csv and geometry.csv."""
 
 import re
 from dataclasses import replace
@@ -37,7 +37,7 @@ def read_gmns(folder: Path, options: ReadOptions) -> Network:
         return read_whole_table(path, table, options) if path else pa.table({})
 
     nodes, links = read("node", tables.GMNS_NODES), _for_cars(read("link", tables.GMNS_LINKS))
-    config = next(iter(read("config", tables.GMNS_CONFIG).to_pylist()), {})
+    config: dict[str, str] = next(iter(read("config", tables.GMNS_CONFIG).to_pylist()), {})
     drawn = {
         row["geometry_id"]: row["geometry"]
         for row in read("geometry", tables.GMNS_GEOMETRY).to_pylist()

@@ -131,7 +131,7 @@ def _cut(ways: list[_Way], via_nodes: set[int]) -> Iterator[_Segment]:
 
 
 def _segment_ids(segments: list[_Segment]) -> list[str]:
-    """way:from:to, which edits elsewhere on the map leave alone. Loops also name their next node."""
+    """way:from:to, which edits elsewhere on the map leave alone. Loops add their next node."""
     ids = [f"{one.way.id}:{one.nodes[0].id}:{one.nodes[-1].id}" for one in segments]
     uses = Counter(ids)
     ids = [

@@ -67,7 +67,7 @@ def shapes_from_wkt(
     lines = shapely.from_wkt(texts, on_invalid="ignore")
     if (unread := texts.astype(bool) & ~np.isin(shapely.get_type_id(lines), (0, 1, 5))).any():
         raise InputError(
-            f"segment {segment_ids[unread.argmax()]!r}: geometry is not a WKT LINESTRING"
+            f"segment {segment_ids[int(unread.argmax())]!r}: geometry is not a WKT LINESTRING"
         )
     straight = shapely.get_num_coordinates(lines) < 2
     ends = np.column_stack([from_lon, from_lat, to_lon, to_lat]).reshape(-1, 2, 2)
@@ -83,7 +83,7 @@ def shapes_from_wkt(
     )
     if (astray := ~(np.minimum(along_m, against_m) <= _MAX_ASTRAY_M)).any():
         raise InputError(
-            f"segment {segment_ids[astray.argmax()]!r}: its geometry is far from its nodes; "
+            f"segment {segment_ids[int(astray.argmax())]!r}: its geometry is far from its nodes; "
             "WKT must hold degrees, longitude first"
         )
     index = np.arange(len(points))

@@ -34,8 +34,8 @@ def with_dependence(
     probability = dependence.on_time_probability(
         advice.on_time_probability, *moments, deadline - time
     )
-    status = "en_route" if probability >= NO_REAL_CHANCE else "late"
-    return replace(advice, on_time_probability=probability, status=status)
+    late = probability < NO_REAL_CHANCE
+    return replace(advice, on_time_probability=probability, status="late" if late else "en_route")
 
 
 def decision_from(

@@ -25,8 +25,8 @@ def checked_deadline(
             raise InputError("budget_s and deadline disagree: give one of them")
     elif budget_s is None:
         raise InputError("give budget_s or deadline")
-    elif budget_s < 0:
-        raise InputError(f"budget_s is {budget_s:g}, and cannot be negative")
+    elif not budget_s >= 0:
+        raise InputError(f"budget_s is {budget_s:g}, and must be 0 or more")
     else:
         due = time + budget_s
     if due > time + MAX_BUDGET_S:

@@ -8,7 +8,7 @@ _OVER = ("arrived", "cancelled")
 
 
 class Promise(Struct):
-    """What the first decision expected of each segment, kept to learn from when the trip arrives."""
+    """What the first decision expected of each segment, to learn from when the trip arrives."""
 
     mean_s: list[float]
     std_s: list[float]

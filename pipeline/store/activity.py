@@ -12,7 +12,8 @@ def add_to_counters(cursor: Cursor, partition: int, amounts: Mapping[str, int]) 
     for name, amount in sorted(amounts.items()):
         cursor.execute(
             """INSERT INTO counters VALUES (%s, %s, %s)
-               ON CONFLICT (name, partition) DO UPDATE SET total = counters.total + excluded.total""",
+               ON CONFLICT (name, partition)
+               DO UPDATE SET total = counters.total + excluded.total""",
             [name, partition, amount],
         )
 
@@ -26,7 +27,8 @@ def report_alive(cursor: Cursor, worker_id: str, role: str, partitions: int) -> 
     cursor.execute(
         """SET LOCAL synchronous_commit = off;
            INSERT INTO workers VALUES (%s, %s, %s)
-           ON CONFLICT (worker_id) DO UPDATE SET partitions = excluded.partitions, seen_at = now()""",
+           ON CONFLICT (worker_id)
+               DO UPDATE SET partitions = excluded.partitions, seen_at = now()""",
         [worker_id, role, partitions],
     )
 

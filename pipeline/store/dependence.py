@@ -19,11 +19,11 @@ from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.statistics import BIN_S, Moments, bin_of
 from pipeline.store.binary_copy import copy_in, copy_out
 from pipeline.store.database import Cursor
+from pipeline.store.moments import MOMENT_TYPES
 from pipeline.store.networks import StoredNetwork
 
 _KEPT_TRIPS = 10 * MAX_TRIPS
 _RUN_TYPES = (np.int32, np.int64, np.int32, np.float64, np.float64)
-_MOMENT_TYPES = (np.int32, np.int32, np.float64, np.float64, np.float64, np.float64)
 # For each of `periods`: the highest rank in its sample, if that is full, and its overlong runs.
 _SAMPLE_LIMITS = f"""
     SELECT period, CASE WHEN count(*) = {RUNS_PER_PERIOD} THEN max(rank) END AS last_rank,
@@ -114,7 +114,7 @@ def _read_nearby_moments(cursor: Cursor, sample: Runs, until: float) -> Moments:
     """
     bins = (sample.time // BIN_S).astype(int).tolist()
     parameters = [bins, sample.segment.tolist(), list(NEARBY_BINS)]
-    moments = Moments(*copy_out(cursor, query, parameters, _MOMENT_TYPES))
+    moments = Moments(*copy_out(cursor, query, parameters, MOMENT_TYPES))
     _, first = np.unique(moments.bin.astype(np.int64) << 32 | moments.segment, return_index=True)
     return moments[first].between(0, bin_of(until))
 

@@ -40,7 +40,8 @@ def write_devices(cursor: Cursor, kind: Kind, states: Mapping[str, bytes]) -> No
     execute_values(
         cursor,
         """INSERT INTO devices (kind, device_id, state) VALUES %s
-           ON CONFLICT (kind, device_id) DO UPDATE SET state = excluded.state, updated_at = now()""",
+           ON CONFLICT (kind, device_id)
+           DO UPDATE SET state = excluded.state, updated_at = now()""",
         [(kind, device_id, state) for device_id, state in sorted(states.items())],
         page_size=1000,
     )

@@ -128,10 +128,9 @@ class OutlookReader:
             profile,
         ) in cursor:
             segments = _array(positions, np.int32)
-            horizons = (_array(one, np.float32).reshape(HORIZONS, -1) for one in (mu, sigma))
-            forecasts[district] = DistrictForecast(
-                time, segments, *horizons, _array(source, np.int16)
-            )
+            mu, sigma = (_array(one, np.float32).reshape(HORIZONS, -1) for one in (mu, sigma))
+            sources = _array(source, np.int16)
+            forecasts[district] = DistrictForecast(time, segments, mu, sigma, sources)
             self._forecasts[district] = revision
             if profile is not None:
                 by_knot = np.frombuffer(profile, "<f2").reshape(2, 2, len(DAILY_KNOTS), -1)

@@ -8,7 +8,7 @@ from pipeline.store.binary_copy import copy_in, copy_out
 from pipeline.store.database import Cursor
 from pipeline.store.networks import StoredNetwork
 
-_COLUMN_TYPES = [np.int32, np.int32, np.float64, np.float64, np.float64, np.float64]
+MOMENT_TYPES = (np.int32, np.int32, np.float64, np.float64, np.float64, np.float64)
 
 
 def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None:
@@ -20,7 +20,7 @@ def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None
     )
     keys = stored.keys[moments.segment]
     columns = [moments.bin, keys, moments.count, moments.samples, moments.mean_s, moments.m2]
-    typed = [np.asarray(column, kind) for column, kind in zip(columns, _COLUMN_TYPES, strict=True)]
+    typed = [np.asarray(column, kind) for column, kind in zip(columns, MOMENT_TYPES, strict=True)]
     copy_in(cursor, "new_moments", typed)
     # Every worker locks rows in key order, so none can deadlock with another.
     cursor.execute(
@@ -53,7 +53,7 @@ def read_moments(
         # `+ 0` makes it a hashed filter, not a search of the index for each key in each bin.
         query += " AND segment_key + 0 = ANY(%s::int[])"
         parameters.append("{" + ",".join(map(str, stored.keys[segments].tolist())) + "}")
-    bins, keys, *sums = copy_out(cursor, query, parameters, _COLUMN_TYPES)
+    bins, keys, *sums = copy_out(cursor, query, parameters, MOMENT_TYPES)
     moments = Moments(bins, stored.segments_of(keys), *sums)
     order = np.lexsort((moments.segment, moments.bin))
     return moments[order[moments.segment[order] >= 0]]

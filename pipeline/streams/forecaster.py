@@ -64,7 +64,8 @@ class ForecastDesk:
         settled = time.monotonic() - self._leapt_at > _SETTLE_S
         if settled and self._fitting is None and not self._worker.settings.external_clock:
             due = [one for one in self._forecasters.values() if self._is_due(one)]
-            if forecaster := min(due, key=lambda one: one.model.end_bin, default=None):
+            if due:
+                forecaster = min(due, key=lambda one: one.model.end_bin)
                 number = forecaster.district.number
                 self._backfilled.discard(number)
                 self._fitting = (

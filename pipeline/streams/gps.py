@@ -37,7 +37,7 @@ class GpsIngest:
         lat, lon = np.array([fix.lat for fix in fixes]), np.array([fix.lon for fix in fixes])
         records.refuse(checks.reasons)
         # In time order within each message. Not across them: batches differ from run to run.
-        order = np.lexsort((times, [origin.offset for origin in records.origins]))
+        order = np.lexsort((times, np.array([origin.offset for origin in records.origins])))
         order = order[checks.sound[order]]
         vehicles = set(vehicle_id[order])
         trips = trips_of_vehicles(batch.cursor, vehicles)

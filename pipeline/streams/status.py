@@ -162,4 +162,5 @@ def _problems(status: Status) -> Iterator[str]:
         if role not in status.workers:
             yield f"no {role} worker is running"
     if status.forecast_age_s is not None and status.forecast_age_s > _LATE_FORECAST_S:
-        yield f"the forecast is {status.forecast_age_s / 60:,.0f} minutes old, so routes fade to profiles"
+        minutes = status.forecast_age_s / 60
+        yield f"the forecast is {minutes:,.0f} minutes old, so routes fade to profiles"

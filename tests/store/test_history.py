@@ -60,7 +60,8 @@ def test_retention_counts_traffic_from_the_watermark_and_trips_from_the_wall_clo
     with changing_clock(cursor) as clock:
         clock.watermark = T
     cursor.execute(
-        """INSERT INTO trips (trip_id, updated_at) VALUES ('old', now() - interval '31 days'), ('new', now());
+        """INSERT INTO trips (trip_id, updated_at)
+           VALUES ('old', now() - interval '31 days'), ('new', now());
            INSERT INTO decisions VALUES ('old', 0, '{}'), ('new', 0, '{}');
            INSERT INTO devices VALUES ('vehicle', 'old', '', now() - interval '2 days')"""
     )

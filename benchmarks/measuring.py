@@ -1,0 +1,36 @@
+"""What several benchmarks share: the public data's names, and the memory of a tree of processes."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+
+AARHUS_COLUMNS = (
+    "segment_id=REPORT_ID,from_node=POINT_1_NAME,to_node=POINT_2_NAME,from_lat=POINT_1_LAT,"
+    "from_lon=POINT_1_LNG,to_lat=POINT_2_LAT,to_lon=POINT_2_LNG,length_m=DISTANCE_IN_METERS,"
+    "speed_kph=NDT_IN_KMH,time=TIMESTAMP,travel_time_s=avgMeasuredTime,count=vehicleCount"
+)
+
+
+def tree_memory_mb(pid):
+    """Proportional set size, so that pages which processes share are counted once."""
+    total = 0
+    with suppress(psutil.Error):
+        root = psutil.Process(pid)
+        for process in [root, *root.children(recursive=True)]:
+            with suppress(psutil.Error):
+                total += process.memory_full_info().pss
+    return total / 1e6
+
+
+def run_measured(*arguments):
+    """Run a duetime command. Returns its seconds, and the peak MB of it and all that it starts."""
+    started, peak_mb = time.monotonic(), 0
+    with subprocess.Popen([sys.executable, "-m", "pipeline", *map(str, arguments)]) as process:
+        while process.poll() is None:
+            peak_mb = max(peak_mb, tree_memory_mb(process.pid))
+            time.sleep(1)
+    assert process.returncode == 0, "the command failed"
+    return time.monotonic() - started, peak_mb

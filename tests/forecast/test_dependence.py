@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from pipeline.forecast.dependence import Dependence
+from pipeline.forecast.dependence_learning import FinishedTrip, learn
+from pipeline.forecast.dependence_sample import Runs
+from pipeline.moments.link_times import LinkTimes
+from pipeline.moments.statistics import Moments
+
+T, LINKS = 1_700_006_400, 10
+MEAN_S, STD_S = np.full(LINKS, 30.0), np.full(LINKS, 6.0)
+NOTHING = LinkTimes.concatenate([])
+
+
+def drive(trips, shared, seed=1):
+    """[trip, link] times that share a driver's luck."""
+    random = np.random.default_rng(seed)
+    luck = np.sqrt(shared) * random.normal(size=(trips, 1))
+    scores = luck + np.sqrt(1 - shared) * random.normal(size=(trips, LINKS))
+    return 30 * np.exp(0.198 * scores - 0.198**2 / 2)
+
+
+@pytest.mark.parametrize("shared", [0, 0.3])
+def test_correlation_is_learned_from_vehicles_link_times(shared):
+    seconds = drive(3000, shared)
+    times = T + 60.0 * np.arange(3000)[:, None] + seconds.cumsum(axis=1) - seconds
+    vehicles = np.repeat([f"car-{one}" for one in range(3000)], LINKS).astype(object)
+    rows = LinkTimes.of(
+        np.tile(np.arange(LINKS), 3000), times.ravel(), seconds.ravel(), vehicle_id=vehicles
+    )
+    learned = learn(Runs.of(rows).sample(times.max()), Moments.aggregate(rows), [])
+    assert (learned.links, learned.shared) == ("dependent", pytest.approx(shared, abs=0.06))
+
+
+def test_probabilities_come_true_once_finished_trips_are_learned_from():
+    trips = [FinishedTrip(total, 300, STD_S) for total in drive(600, 0.4).sum(axis=1)]
+    learned = learn(Runs.of(NOTHING), Moments.aggregate(NOTHING), trips)
+    later = drive(20_000, 0.4, seed=2).sum(axis=1)
+    for budget_s in (250, 330, 380):
+        independent = ndtr((budget_s - 300) / np.sqrt(STD_S @ STD_S))
+        promised = learned.on_time_probability(independent, MEAN_S, STD_S, budget_s)
+        assert promised == pytest.approx(np.mean(later <= budget_s), abs=0.03)
+        assert abs(independent - np.mean(later <= budget_s)) > 0.03
+
+
+def test_with_nothing_to_learn_from_it_says_so():
+    learned = learn(Runs.of(NOTHING), Moments.aggregate(NOTHING), [])
+    assert learned == Dependence.independent()
+    assert "taken as independent" in learned.describe()
+    assert learned.on_time_probability(0.83, MEAN_S, STD_S, 320) == 0.83

@@ -1,0 +1,139 @@
+import pickle
+from datetime import UTC
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+import zstandard
+
+from pipeline.evaluation.backtest import Backtest, lognormal_crps
+from pipeline.evaluation.city import generate_city
+from pipeline.evaluation.rolling import RollingForecast
+from pipeline.forecast import lognormal, saving
+from pipeline.forecast.districts import district_count, plan_districts
+from pipeline.forecast.forecaster import Forecaster
+from pipeline.forecast.model import fit_model
+from pipeline.forecast.outlook import Source
+from pipeline.moments.link_times import LinkTimes
+from pipeline.moments.statistics import BIN_S, Moments, bin_of
+from pipeline.network.tiles import midpoints, tiles_of
+from tests.evaluation.cities import DAY_S, HOUR_S, MONDAY, TOWN
+from tests.maps import draw
+
+ROAD = draw("A--B--C--D--E", "A>B>C>D>E")  # 37.5 s each, before any observation
+THURSDAY_RUSH = bin_of(MONDAY + 3 * DAY_S + 7 * HOUR_S)
+
+
+def observed(bins, seconds, segment=0, count=10):
+    times = np.asarray(bins) * float(BIN_S)
+    values = (np.broadcast_to(one, len(times)) for one in (segment, times, seconds))
+    return Moments.aggregate(LinkTimes.of(*values, count=np.full(len(times), count)))
+
+
+def outlook_at(end_bin, moments, network=ROAD, zone=UTC, predictor="combined"):
+    return RollingForecast(network, moments, zone, predictor).issue(end_bin)
+
+
+def test_lognormal_parameters_keep_the_moments():
+    assert lognormal.parameters(100, 50) == pytest.approx((4.4936, 0.4724), abs=1e-4)
+    assert lognormal.moments(*lognormal.parameters(100, 50)) == pytest.approx((100, 50))
+
+
+def test_tiles_overlap_and_districts_share_out_every_segment():
+    city = generate_city(seed=1, nodes=2100)
+    places = midpoints(city)
+    first, second = tiles_of(places)
+    busiest = first == np.bincount(first).argmax()
+    assert 800 < np.ptp(places[busiest], axis=0).max() <= 1000
+    assert len(set(second[busiest])) == 4
+    districts = plan_districts(city)
+    owned = np.concatenate([one.segments[: one.size] for one in districts])
+    assert (len(districts), district_count(city)) == (3, 3)
+    assert sorted(owned) == list(range(city.segment_count))
+
+
+def test_with_no_history_every_segment_has_its_network_times():
+    network = draw(
+        "A--B--C", {"A>B": {"mean_s": 60, "std_s": 0}, "B>C": {"length_m": 0}, "C>B": {}}
+    )
+    outlook = outlook_at(THURSDAY_RUSH, Moments.merge([]), network)
+    mean_s, std_s = outlook.moments([THURSDAY_RUSH])
+    assert (mean_s[0].tolist(), std_s[0, 0]) == (pytest.approx([60, 0, 37.5], abs=0.01), 0)
+    assert outlook.basis(THURSDAY_RUSH * BIN_S) == "network"
+
+
+def test_a_jam_shows_at_once_spreads_to_neighbours_and_fades_to_the_profile():
+    now = THURSDAY_RUSH
+    calm = [observed(range(now - 72, now - 3), 40, segment) for segment in (0, 3)]
+    outlook = outlook_at(now, Moments.merge([*calm, observed(range(now - 3, now), 400)]))
+    mean_s, std_s = outlook.moments([now, now + 5, now + 40])
+    assert mean_s[0, 0] > 200 > mean_s[1, 0] > mean_s[2, 0] == pytest.approx(40, rel=0.2)
+    assert mean_s[0, 1] > 1.5 * mean_s[0, 2]
+    assert std_s.min() > 0  # no bin showed any spread, and unknown is not zero
+    assert outlook.source.tolist() == [Source.LIVE, Source.NEARBY, Source.NEARBY, Source.LIVE]
+    assert [outlook.basis(one * BIN_S) for one in (now, now + 6)] == ["forecast", "profile"]
+
+
+@pytest.mark.parametrize("predictor", ["combined", "paper"])
+def test_a_daily_rush_is_foreseen(predictor):
+    bins = np.arange(bin_of(MONDAY), THURSDAY_RUSH + 4)
+    seconds = 40 + 80 * np.exp(-(((bins % 144 - 51) / 5) ** 2))  # at its height at 08:30
+    outlook = outlook_at(THURSDAY_RUSH + 4, observed(bins, seconds), predictor=predictor)
+    assert outlook.moments([THURSDAY_RUSH + 9])[0][0, 0] == pytest.approx(120, rel=0.2)
+
+
+def test_profiles_keep_local_time_across_a_clock_change():
+    zone, monday = ZoneInfo("Europe/Copenhagen"), bin_of(MONDAY + 28 * DAY_S)
+    bins = np.arange(monday - 14 * 144, monday - 2 * 144)
+    rush = observed(bins, np.where(bins % 144 // 6 == 7, 160, 40))  # 08:00 to 09:00 in winter
+    summer_rush, hour_later = outlook_at(monday, rush, zone=zone).moments(
+        [monday + 39, monday + 45]
+    )[0][:, 0]
+    assert summer_rush > 120 > 60 > hour_later
+
+
+def test_the_future_changes_no_forecast(week):
+    moments = Moments.aggregate(week)
+    end_bin = bin_of(MONDAY + 9 * HOUR_S)
+    with_future, without = (
+        outlook_at(end_bin, one, TOWN) for one in (moments, moments.between(0, end_bin))
+    )
+    assert np.array_equal(with_future.forecasts[0].mu, without.forecasts[0].mu)
+
+
+def test_on_simulated_traffic_it_beats_both_rules_and_its_intervals_hold(week):
+    backtest = Backtest(TOWN, week, UTC)
+    predictions = list(backtest.run(np.arange(THURSDAY_RUSH, THURSDAY_RUSH + 24), lambda _: True))
+    assert len(predictions) == 24 * 6
+    results = {(one.horizon_min, one.method): one for one in backtest.results()}
+    for minutes in (10, 60):
+        ours = results[minutes, "forecast"]
+        assert ours.mae_s < min(results[minutes, rule].mae_s for rule in ("last value", "profile"))
+        assert 0.85 < ours.coverage_90 < 0.95
+
+
+def test_crps_matches_its_definition():
+    one, other = np.random.default_rng(1).lognormal(4, 0.5, (2, 400_000))
+    expected = np.abs(one - 80).mean() - np.abs(one - other).mean() / 2
+    assert lognormal_crps(80, 4, 0.5) == pytest.approx(expected, rel=0.01)
+
+
+def test_a_saved_model_forecasts_the_same_and_a_foreign_one_is_ignored(week):
+    [district], moments, end_bin = (
+        plan_districts(TOWN),
+        Moments.aggregate(week),
+        bin_of(MONDAY + DAY_S / 2),
+    )
+    model = fit_model(district, moments.between, end_bin, UTC)
+    assert model.learner and model.paper
+    saved, forecasts = saving.to_bytes(model), []
+    for one in (model, saving.from_bytes(saved)):
+        forecaster = Forecaster(district, UTC)
+        forecaster.model = one
+        forecasts.append(forecaster.issue(end_bin, moments)[0].mu)
+    assert np.array_equal(*forecasts)
+    stamp = saved[: saved.index(b"\n") + 1]
+    assert saving.from_bytes(b"0" + saved) is None
+    assert saving.from_bytes(stamp + zstandard.compress(pickle.dumps(print))) is None
+    forecaster.go_to(end_bin - 1)
+    assert forecaster.model.learner is None  # it has seen what is now the future
