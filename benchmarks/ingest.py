@@ -15,6 +15,7 @@ import msgspec
 import numpy as np
 import psutil
 
+from benchmarks.measuring import OTHER_CORE, WORKER_CORE, pin_tree
 from pipeline.evaluation.city import generate_city
 from pipeline.network.model import Network
 from pipeline.settings import Settings
@@ -32,7 +33,6 @@ SINGLES = 150_000
 IN_ARRAYS = 3_000_000
 ARRAY = 500
 PER_BIN = 500_000  # about 20 vehicles a segment in each 10 minutes
-WORKER_CORE, OTHER_CORE = ({core} for core in sorted(os.sched_getaffinity(0))[:2])
 
 DO_NOTHING = """
 import asyncio, faust, os, sys, time
@@ -63,9 +63,7 @@ def filled(network: Network, records: int, array: int, per_bin: int = PER_BIN) -
         run_stack(servers, network, roles=()) as stack,
     ):
         assert servers.postgres is not None
-        server = psutil.Process(servers.postgres.process.pid)
-        for process in [server, *server.children()]:
-            os.sched_setaffinity(process.pid, WORKER_CORE)
+        pin_tree(servers.postgres.process.pid, WORKER_CORE)
         for first in range(0, records, 50_000):
             rows = np.arange(first, min(first + 50_000, records))
             batch = list(

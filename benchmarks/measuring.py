@@ -1,9 +1,12 @@
-"""What several benchmarks share: the public data's names, and the memory of a tree of processes."""
+"""What several benchmarks share: the public data's names, cores and memory."""
 
+import os
+import re
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 
@@ -12,6 +15,23 @@ AARHUS_COLUMNS = (
     "from_lon=POINT_1_LNG,to_lat=POINT_2_LAT,to_lon=POINT_2_LNG,length_m=DISTANCE_IN_METERS,"
     "speed_kph=NDT_IN_KMH,time=TIMESTAMP,travel_time_s=avgMeasuredTime,count=vehicleCount"
 )
+
+
+WORKER_CORE, OTHER_CORE = ({core} for core in sorted(os.sched_getaffinity(0))[:2])
+
+
+def pin_tree(pid, cores):
+    root = psutil.Process(pid)
+    for process in [root, *root.children()]:
+        for thread in process.threads():
+            os.sched_setaffinity(thread.id, cores)
+
+
+def peak_memory_mb(pid):
+    """The most that one process has ever held."""
+    return (
+        int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) * 1024 / 1e6
+    )
 
 
 def tree_memory_mb(pid):

@@ -34,7 +34,7 @@ def test_correlation_is_learned_from_vehicles_link_times(shared):
 
 
 def test_probabilities_come_true_once_finished_trips_are_learned_from():
-    trips = [FinishedTrip(total, 300, STD_S) for total in drive(600, 0.4).sum(axis=1)]
+    trips = [FinishedTrip(total, 300, STD_S) for total in drive(2000, 0.4).sum(axis=1)]
     learned = learn(Runs.of(NOTHING), Moments.aggregate(NOTHING), trips)
     later = drive(20_000, 0.4, seed=2).sum(axis=1)
     for budget_s in (250, 330, 380):

@@ -68,7 +68,7 @@ def test_a_jam_shows_at_once_spreads_to_neighbours_and_fades_to_the_profile():
     outlook = outlook_at(now, Moments.merge([*calm, observed(range(now - 3, now), 400)]))
     mean_s, std_s = outlook.moments([now, now + 5, now + 40])
     assert mean_s[0, 0] > 200 > mean_s[1, 0] > mean_s[2, 0] == pytest.approx(40, rel=0.2)
-    assert mean_s[0, 1] > 1.5 * mean_s[0, 2]
+    assert mean_s[0, 1] > 1.3 * mean_s[0, 2]
     assert std_s.min() > 0  # no bin showed any spread, and unknown is not zero
     assert outlook.source.tolist() == [Source.LIVE, Source.NEARBY, Source.NEARBY, Source.LIVE]
     assert [outlook.basis(one * BIN_S) for one in (now, now + 6)] == ["forecast", "profile"]

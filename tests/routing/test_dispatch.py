@@ -118,7 +118,7 @@ def test_a_rejected_event_leaves_the_trip_under_way(desk):
     [
         ({"origin": "Q"}, "Q"),
         ({"budget_s": None}, "budget_s or deadline"),
-        ({"budget_s": -1}, "negative"),
+        ({"budget_s": -1}, "0 or more"),
         ({"budget_s": 10**6}, "limit"),
         ({"deadline": T + 9}, "disagree"),
         ({"time": 1e300}, "between 1970"),
