@@ -5,7 +5,7 @@ what a leg depends on has nearly always been solved before it.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,6 +79,7 @@ def _order_legs(
     """Search back from the destination by mean times. Returns the legs, and sets `leg_of`."""
     earliest, entries, phase, heap = scratch.earliest, scratch.entries, scratch.phase, scratch.heap
     leg_of, onward, after = scratch.leg_of, scratch.onward, scratch.after
+    segment: Any
     for segment in route:
         entries[segment] = max(entries[segment], limits.depart - 1)
     legs = np.empty(usable + len(route), LEG)
@@ -87,8 +88,7 @@ def _order_legs(
     count, size, cost, last = 0, 0, 0.0, -1
     while True:
         for slot in range(roads.in_start[node], roads.in_start[node + 1]):
-            segment: int = np.int64(roads.in_segments[slot])  # type: ignore[assignment]
-            exit_cost = cost
+            segment, exit_cost = np.int64(roads.in_segments[slot]), cost
             if entries[segment] == -math.inf or leg_of[segment] >= 0:
                 continue
             if last >= 0 and is_u_turn(roads, segment, last):
