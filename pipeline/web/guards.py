@@ -62,8 +62,8 @@ class Guards:
         if not self._rate.admits(client, time.monotonic()):
             raise RefusedError(429, f"over the limit of {REQUESTS_PER_S:g} requests a second")
         if not admitted and request.scope["path"] != SIGN_IN_PATH:
-            cause = Cause("Authorization", "send `Bearer ` and the value of DUETIME_TOKEN")
-            raise RefusedError(401, [cause], CHALLENGE)
+            cause = "send `Bearer ` and the value of DUETIME_TOKEN"
+            raise RefusedError(401, [Cause("Authorization", cause)], CHALLENGE)
 
 
 def _is_from_another_site(request: Request) -> bool:

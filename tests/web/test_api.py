@@ -69,6 +69,23 @@ def test_the_curve_and_leave_by_agree_with_single_routes(api):
         assert chance(budget_s=one["budget_s"]) == wanted
 
 
+@pytest.mark.parametrize(
+    ("changes", "status"),
+    [
+        ({"destination": "A", "budget_s": 0}, "arrived"),
+        ({"budget_s": 0}, "late"),
+        ({"deadline": 0}, "late"),
+        ({"depart": 0, "budget_s": 21_600}, "en_route"),
+        ({"depart": "2099-12-31T23:59:00Z", "budget_s": 600}, "en_route"),
+    ],
+)
+def test_extreme_queries_have_answers(api, changes, status):
+    assert api.post("/v1/routes", TRIP | changes)["reliable"]["status"] == status
+    assert api.post("/v1/routes/curve", TRIP | changes)["points"]
+    departures = api.post("/v1/routes/leave-by", TRIP | changes)["departures"]
+    assert (departures[0]["leave_by"] is None) == (status == "late")
+
+
 def test_a_crowd_of_searches_is_bounded_and_holds_up_no_single_route(api, stack):
     query = TRIP | {"deadline": NOW + 20_000, "probabilities": [0.9, 0.95, 0.99, 0.995, 0.999]}
 

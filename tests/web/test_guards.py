@@ -1,24 +1,28 @@
 """Who may ask, and how much."""
 
+from contextlib import ExitStack
+
 import pytest
 from playwright.sync_api import expect
 
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 from pipeline.web.decision_log import DecisionLog
+from pipeline.web.limits import MAX_SUBSCRIBERS
 from pipeline.web.rates import RateLimit
 from pipeline.web.server import run_web
 from schemas.messages import Decision
 from schemas.times import to_datetime
-from tests.web.town import NOW
+from tests.web.town import NOW, eventually
 
 TOKEN = "a token for this test alone"
+TILES = "http://tiles.localhost/{z}/{x}/{y}.png"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
 
 
 @pytest.fixture(scope="module")
 def guarded(stack, web_role):
-    with web_role(stack.settings, token=TOKEN, simulated=False) as api:
+    with web_role(stack.settings, token=TOKEN, simulated=False, tile_url=TILES) as api:
         api.wait_until_ready(headers=BEARER)
         yield api
 
@@ -39,7 +43,9 @@ def test_the_token_guards_everything_but_health(guarded):
         assert guarded.get(path) == {"ok": True, "postgres": True, "kafka": True, "network": True}
 
 
-def test_a_browser_signs_in_and_is_told_that_the_records_are_old(tab, guarded):
+def test_a_browser_signs_in_to_a_map_with_tiles_and_old_records(tab, guarded):
+    tile = '<svg xmlns="http://www.w3.org/2000/svg" width="256" height="256"/>'
+    tab.route("**/*.png", lambda route: route.fulfill(body=tile, content_type="image/svg+xml"))
     tab.goto(guarded.url)
     tab.get_by_label("Token").fill("a guess")
     tab.keyboard.press("Enter")
@@ -48,6 +54,7 @@ def test_a_browser_signs_in_and_is_told_that_the_records_are_old(tab, guarded):
     tab.keyboard.press("Enter")
     expect(tab.locator("#notice")).to_contain_text("records are from 13 Mar 2025")
     expect(tab.locator("#simulated")).to_be_hidden()
+    expect(tab.locator(".leaflet-tile-loaded").first).to_be_visible()
 
 
 @pytest.mark.parametrize(
@@ -65,6 +72,19 @@ def test_the_rate_limit_refills_and_counts_clients_apart():
     assert [limit.admits("one", 0) for _ in range(4)] == [True, True, True, False]
     assert limit.admits("other", 0)
     assert [limit.admits("one", 0.15) for _ in range(2)] == [True, False]
+
+
+def test_subscribers_are_limited_and_give_their_places_back(api):
+    with ExitStack() as streams:
+
+        def subscribe():
+            return streams.enter_context(api.request("GET", "/v1/decisions", stream=True))
+
+        statuses = [subscribe().status_code for _ in range(MAX_SUBSCRIBERS + 1)]
+        assert statuses.count(200) <= MAX_SUBSCRIBERS
+        assert set(statuses) == {200, 429}
+        streams.close()
+        eventually(lambda: subscribe().ok)
 
 
 def test_a_slow_subscriber_misses_decisions_and_costs_no_memory():

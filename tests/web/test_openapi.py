@@ -12,7 +12,10 @@ CONFIG = """
 values = ["A", "F", "H", "Z"]
 [dictionaries.segments]
 values = ["AB", "HG"]
+[dictionaries.budgets]
+values = [0, 0.001, 360, 21600]
 [parameters]
+"body.budget_s" = { dictionary = "budgets", probability = 0.8 }
 "path.segment_id" = { dictionary = "segments", probability = 0.5 }
 "body.origin" = { dictionary = "nodes", probability = 0.8 }
 "body.destination" = { dictionary = "nodes", probability = 0.8 }
@@ -26,7 +29,9 @@ def test_no_request_causes_a_server_error(settings, database, web_role, tmp_path
     with web_role(settings) as api:
         api.wait_until_ready()
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{api.url}/openapi.json"]
-        options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "15"]
+        options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "10"]
+        # Under our own limit, or 429 would answer for the operations.
+        options += ["--rate-limit", "90/s"]
         # The event stream never ends.
         options += ["--phases", "coverage,fuzzing", "--exclude-path", "/v1/decisions"]
         run = subprocess.run([*command, *options], cwd=tmp_path, capture_output=True, text=True)

@@ -18,7 +18,7 @@ export function timeAxis(low, high, label, finestS = 1) {
 }
 
 export const spanLabel = (totalS) =>
-  totalS < 120 ? `${totalS} s` : `${+(totalS / 60).toFixed(2)} min`;
+  totalS < 60 ? `${totalS} s` : `${+(totalS / 60).toFixed(2)} min`;
 
 export class Chart {
   #x;

@@ -5,6 +5,7 @@ import { byId, html, setText } from "./dom.js";
 import { age, count } from "./format.js";
 
 const RATE_SAMPLES = 5;
+const OBSERVATIONS = ["link-times", "gps-fixes", "sensor-readings"];
 const total = (amounts) => Object.values(amounts).reduce((sum, one) => sum + one, 0);
 
 export class Health extends EventTarget {
@@ -65,7 +66,8 @@ export class Health extends EventTarget {
     if (!network_version) return ["", "There is no network yet. Run: duetime network import FILE"];
     if (pipeline.basis === "network") {
       if (simulated) return ["", "Simulating past traffic, for the first forecast to learn from…"];
-      const why = total(pipeline.records) ? "No forecast yet" : "No traffic records have arrived yet";
+      const hasRecords = OBSERVATIONS.some((topic) => pipeline.records[topic]);
+      const why = hasRecords ? "No forecast yet" : "No traffic records have arrived yet";
       return ["", `${why}, so travel times are assumed from the map.`];
     }
     if (pipeline.basis !== "forecast") {

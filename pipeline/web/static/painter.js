@@ -40,6 +40,7 @@ function paint(view) {
   // Roads widen as their typical length on the screen grows.
   const base = Math.min(Math.max(0.36 * (roads.typicalLength * view.scale) ** 0.52, 0.9), 4.5);
   for (const batch of batches) paintBatch(context, view, batch, base);
+  context.globalAlpha = 1;
   paintNames(context, view, roads);
   return canvas.transferToImageBitmap();
 }
@@ -48,7 +49,8 @@ function paintBatch(context, view, { level, evidence, rank, segments }, base) {
   const full = base * WIDTH_BY_RANK[rank] * (1 + 0.1 * level);
   const assumed = evidence === ASSUMED;
   context.strokeStyle = COLOURS[level];
-  context.lineWidth = evidence === MEASURED ? full : Math.max(full * 0.45, 0.8);
+  context.lineWidth = evidence === MEASURED ? Math.max(full, 1.1) : Math.max(full * 0.45, 0.75);
+  context.globalAlpha = evidence === MEASURED || level === 0 ? 1 : 0.7;
   context.lineCap = assumed ? "butt" : "round";
   context.setLineDash(assumed ? [2 + base, 1 + base] : []);
   let traced = 0;

@@ -16,6 +16,7 @@ export class Planner {
   #places = {}; // by end: a node id or {lat, lon}
   #pins = {};
   #limit = null; // {budget_s} or {deadline}, once the user has set one
+  #suggested = null; // kept while the places stay, so that a closure shows in the chance
   #asking = new AbortController();
   #answered = null;
 
@@ -53,6 +54,7 @@ export class Planner {
 
   #setPlace(end, place, shownAt) {
     this.#places[end] = place;
+    this.#suggested = null;
     if (this.#pins[end]) this.layer.removeLayer(this.#pins[end]);
     if (!place) return;
     this.#pins[end] = pin(shownAt, ENDS[end], { draggable: true }).addTo(this.layer);
@@ -108,9 +110,10 @@ export class Planner {
     say(this.#message, this.#answer.markBusy() ? "" : "Finding the most reliable way…");
     try {
       const trip = { origin, destination, depart: Math.round(this.#app.clock.now()) };
-      const query = { ...trip, ...(this.#limit ?? (await suggestLimit(trip, signal))) };
+      const limit = this.#limit ?? (this.#suggested ??= await suggestLimit(trip, signal));
+      const query = { ...trip, ...limit };
       const routes = await post("routes", query, signal);
-      this.#showLimit(trip.depart, routes.reliable.remaining_s);
+      this.#showLimit(trip.depart, Math.round(routes.reliable.remaining_s));
       if (!routes.fastest) throw new Error("No open road leads from A to B.");
       if (!routes.fastest.route.length) throw new Error("A and B are at the same junction.");
       say(this.#message, "");
@@ -168,7 +171,7 @@ export class Planner {
 async function suggestLimit(trip, signal) {
   const { fastest } = await post("routes", { ...trip, budget_s: 0 }, signal);
   const wantedS = (fastest?.expected_s ?? 0) * SUGGESTED_SLACK;
-  return { deadline: Math.ceil((trip.depart + wantedS) / 60) * 60 };
+  return { budget_s: Math.ceil((trip.depart + wantedS) / 60) * 60 - trip.depart };
 }
 
 /** What to send for the text and where to show it, or nothing. */

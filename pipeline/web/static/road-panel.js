@@ -85,8 +85,9 @@ export class RoadPanel {
     const vehicles = moments.reduce((sum, bin) => sum + bin.count, 0);
     byId("road-name").textContent = network.label(this.#segment);
     byId("road-about").textContent =
-      `Segment ${road.segment_id}, from ${road.from_node} to ${road.to_node}. ` +
-      `${distance(road.length_m)} at up to ${Math.round(road.speed_kph)} km/h.`;
+      `${distance(road.length_m)} at up to ${Math.round(road.speed_kph)} km/h, ` +
+      `from node ${road.from_node} to ${road.to_node}.` +
+      (road.name ? ` Segment ${road.segment_id}.` : "");
     showFacts(byId("road-facts"), [
       ["Takes now", `${duration(present.mean_s)} ± ${duration(present.std_s)}`],
       ["Based on", SOURCES[source]],

@@ -1,7 +1,7 @@
 // How a road's travel time becomes a colour. Each colour is darker than the last, and is drawn
 // wider, so the order survives any colour blindness.
 
-export const COLOURS = ["#b4cdd0", "#e6b04e", "#e07b39", "#b93550", "#571845"];
+export const COLOURS = ["#aec8cc", "#e2a944", "#d96f32", "#b93550", "#571845"];
 
 export const MEASURES = {
   congestion: {
