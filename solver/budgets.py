@@ -16,6 +16,9 @@ _EXACT_TO_S = 0.1
 # Looking back for a departure, a good spell shorter than this may be missed.
 _LONGEST_STRIDE_S = 120.0
 
+# The probability for a departure and a deadline. Pass one as `model` to correct the solver's own.
+Model = Callable[[float, float], float]
+
 
 def on_time_curve(
     conditions: Conditions,
@@ -23,9 +26,11 @@ def on_time_curve(
     destination: int,
     depart: float,
     budgets_s: Iterable[float] | None = None,
+    *,
+    model: Model | None = None,
 ) -> list[tuple[float, float]]:
     """(budget_s, probability) pairs. By default, budgets span all that is in doubt."""
-    chance = _chance_by_budget(conditions, origin, destination, depart)
+    chance = _by_budget(model or _independent(conditions, origin, destination), depart)
     if budgets_s is None:
         guess_s, stride_s = _first_guess(conditions, origin, destination, depart)
         low = _least(chance, _CURVE_ENDS[0], guess_s, stride_s, stride_s / 4)
@@ -38,11 +43,17 @@ def on_time_curve(
 
 
 def least_budget(
-    conditions: Conditions, origin: int, destination: int, depart: float, probability: float
+    conditions: Conditions,
+    origin: int,
+    destination: int,
+    depart: float,
+    probability: float,
+    *,
+    model: Model | None = None,
 ) -> float | None:
     """The least budget that reaches `probability`, or None if none up to MAX_BUDGET_S does."""
     _check_probability(probability)
-    chance = _chance_by_budget(conditions, origin, destination, depart)
+    chance = _by_budget(model or _independent(conditions, origin, destination), depart)
     guess_s, stride_s = _first_guess(conditions, origin, destination, depart)
     return _least(chance, probability, guess_s, stride_s, _EXACT_TO_S)
 
@@ -55,6 +66,7 @@ def latest_departure(
     probability: float,
     *,
     not_before: float = -math.inf,
+    model: Model | None = None,
 ) -> float | None:
     """The latest departure that reaches `probability`, or None if there is none.
 
@@ -67,10 +79,10 @@ def latest_departure(
     if route is None or longest_s < 0:
         return None
 
+    chance = model or _independent(conditions, origin, destination)
+
     def enough(budget_s: float) -> bool:
-        return (
-            _chance(conditions, origin, destination, deadline - budget_s, deadline) >= probability
-        )
+        return chance(deadline - budget_s, deadline) >= probability
 
     short_s, budget_s = 0.0, 0.0
     while not enough(budget_s):
@@ -86,19 +98,16 @@ def _check_probability(probability: float) -> None:
         raise ValueError(f"a probability must be above 0 and below 1, not {probability:g}")
 
 
-def _chance(
-    conditions: Conditions, origin: int, destination: int, depart: float, deadline: float
-) -> float:
-    policy = solve(conditions, origin, destination, depart, deadline)
-    return policy.advise(origin, depart).on_time_probability
+def _independent(conditions: Conditions, origin: int, destination: int) -> Model:
+    def chance(depart: float, deadline: float) -> float:
+        policy = solve(conditions, origin, destination, depart, deadline)
+        return policy.advise(origin, depart).on_time_probability
+
+    return chance
 
 
-def _chance_by_budget(
-    conditions: Conditions, origin: int, destination: int, depart: float
-) -> Callable[[float], float]:
-    return cache(
-        lambda budget_s: _chance(conditions, origin, destination, depart, depart + budget_s)
-    )
+def _by_budget(model: Model, depart: float) -> Callable[[float], float]:
+    return cache(lambda budget_s: model(depart, depart + budget_s))
 
 
 def _first_guess(

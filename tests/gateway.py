@@ -64,6 +64,7 @@ class Gateway:
                 else:
                     _answer(writer, request, error + b"\xff\xff" + bytes(4 + 8 * version))
                 await writer.drain()
+                await asyncio.sleep(0 if accepted else 0.3)  # Kafka, too, lets a refusal be read
                 return accepted
             else:
                 return False

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pipeline.evaluation.recorded import RecordedTraffic
 from pipeline.files import tables
 from pipeline.files.options import ReadOptions
-from pipeline.files.reader import read_table
+from pipeline.files.reader import floats, read_table
 from pipeline.files.report import Report
 from pipeline.files.time_order import TimeOrdered
 from pipeline.moments.link_times import LinkTimes
@@ -42,11 +42,16 @@ class Recordings:
             (sensor_readings, topics.SENSOR_READINGS, tables.SENSOR_READINGS, self._from_sensors),
         ):
             if path:
-                self._ordered[topic] = ordered = TimeOrdered(read_table(path, table, options))
+                self._ordered[topic] = ordered = TimeOrdered(
+                    map(_with_vehicles, read_table(path, table, options))
+                )
                 observed += convert(iter(ordered))
                 ordered.rewind()
         self.rows = sum(ordered.rows for ordered in self._ordered.values())
-        self.traffic = RecordedTraffic(network, LinkTimes.concatenate(observed))
+        everything = LinkTimes.concatenate(observed)
+        observed.clear()
+        self.traffic = RecordedTraffic(network, everything)
+        pa.default_memory_pool().release_unused()
 
     def take_until(self, end: float) -> Iterator[tuple[Topic, list[Any]]]:
         """The records before `end` not yet taken, a few at a time, topics side by side."""
@@ -87,3 +92,8 @@ class Recordings:
             )
             states |= converted.states
             yield converted.link_times
+
+
+def _with_vehicles(rows: pa.RecordBatch) -> pa.RecordBatch:
+    """A row with count 0 is no observation, and the embedded broker would hold it in memory."""
+    return rows.filter(floats(rows, "count") != 0) if "count" in rows.schema.names else rows

@@ -36,8 +36,13 @@ class Learner:
         features, error, within, held_out = examples
         if len(error) < _LEAST_EXAMPLES or not 0.02 < held_out.mean() < 0.5:
             return None
-        columns = np.fmax.reduce(features[~held_out]) > np.fmin.reduce(features[~held_out])
-        features, size = features[:, columns], min(len(error) / _EXAMPLES_FOR_FULL_SIZE, 1)
+        training, validation = features[~held_out], features[held_out]
+        columns = np.fmax.reduce(training) > np.fmin.reduce(training)
+        # scikit-learn would make these copies itself, once for every call.
+        training, validation = (
+            one[:, columns].astype(np.float64, order="C") for one in (training, validation)
+        )
+        size = min(len(error) / _EXAMPLES_FOR_FULL_SIZE, 1)
 
         def trained(
             target: Floats, loss: str, trees: int, leaves: int
@@ -54,25 +59,21 @@ class Learner:
                 n_iter_no_change=8,
                 random_state=0,
             )
-            model.fit(
-                features[~held_out],
-                target[~held_out],
-                X_val=features[held_out],
-                y_val=target[held_out],
-            )
-            return model
+            return model.fit(training, target[~held_out], X_val=validation, y_val=target[held_out])
 
         correction = trained(error, "absolute_error", 140, 48)
-        error = error - correction.predict(features)
+        error = error.copy()
+        error[~held_out] -= correction.predict(training)
+        error[held_out] -= correction.predict(validation)
         deviation = trained(np.sqrt(error**2 + within) + 1e-3, "gamma", 50, 24)
         error, within = error[held_out], within[held_out]
-        expected = deviation.predict(features[held_out])
+        expected = deviation.predict(validation)
         factor = spread_factor(error, within, expected)
         skew = np.log(np.exp(np.minimum(error, 2)).mean()) / np.mean(np.square(factor * expected))
         return cls(correction, deviation, columns, factor, float(np.clip(skew, 0, _LOGNORMAL_SKEW)))
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
         """What to add to the plain guess for a bin's median, and the variance of log time."""
-        features = features[:, self.columns].astype(np.float64)
+        features = features[:, self.columns].astype(np.float64, order="C")
         variance = np.square(self.spread_factor * self.deviation.predict(features))
         return self.correction.predict(features), variance

@@ -99,7 +99,9 @@ class _Teacher:
         examples = list(self._examples(observed, sums, end_bin))
         if not examples:
             return None
-        return Learner.fit(Examples(*map(np.concatenate, zip(*examples, strict=True))))
+        together = Examples(*map(np.concatenate, zip(*examples, strict=True)))
+        examples.clear()
+        return Learner.fit(together)
 
     def _examples(self, observed: Ints, sums: Floats, end_bin: int) -> Iterator[Examples]:
         district, history = self._district, self._history

@@ -58,16 +58,18 @@ class Question:
 
     def curve(self) -> list[tuple[float, float]]:
         """(budget_s, probability) pairs, over all the budgets that are in doubt."""
-        return solver.on_time_curve(*self._trip)
+        return solver.on_time_curve(*self._trip, model=self._chance)
 
     def least_budget(self, probability: float) -> float | None:
-        return solver.least_budget(*self._trip, probability)
+        return solver.least_budget(*self._trip, probability, model=self._chance)
 
     def latest_departure(
         self, deadline: float, probability: float, *, not_before: float = -math.inf
     ) -> float | None:
         ends = self.conditions, self.origin, self.destination
-        return solver.latest_departure(*ends, deadline, probability, not_before=not_before)
+        return solver.latest_departure(
+            *ends, deadline, probability, not_before=not_before, model=self._chance
+        )
 
     @property
     def _trip(self) -> tuple[Conditions, int, int, float]:

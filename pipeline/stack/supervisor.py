@@ -35,6 +35,7 @@ def with_web_port(settings: Settings) -> Settings:
 def spawn_role(settings: Settings, role: str) -> processes.Process:
     # The roles share this machine's cores; thread pools inside each would only fight.
     single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    single_threaded["MALLOC_ARENA_MAX"] = "2"  # each thread's own arena would keep its peak
     # Our caller has imported the network already.
     inherited = {name: value for name, value in os.environ.items() if name != "DUETIME_NETWORK"}
     # -P: a `pipeline` folder in the user's working directory must not shadow ours.

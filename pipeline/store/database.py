@@ -68,7 +68,9 @@ class Database:
         except errors.InsufficientPrivilege as error:
             raise ServerError(f"PostgreSQL refuses us: {_first_line(error)}") from None
         except psycopg2.Error as error:
-            if connection.closed:
+            # A bare DatabaseError is libpq's own: the connection has failed without being closed.
+            if connection.closed or type(error) is psycopg2.DatabaseError:
+                connection.close()
                 self.close()  # a restart has broken the idle connections too
             elif not isinstance(error, psycopg2.OperationalError):
                 raise

@@ -33,8 +33,14 @@ class _BootstrapFailures(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            if isinstance(argument, Exception):
-                self.failure = argument
+            if not isinstance(argument, Exception) or isinstance(
+                argument, errors.KafkaTimeoutError
+            ):
+                continue
+            # A refusal explains the dropped connections that follow it.
+            if not isinstance(self.failure, _REFUSALS):
+                cause = argument.__context__
+                self.failure = cause if isinstance(cause, _REFUSALS) else argument
 
 
 _BOOTSTRAP = _BootstrapFailures()
