@@ -13,6 +13,7 @@ class Chunk:
     cells: dict[str, Sequence[str | None]]  # of the table's columns that the file has
     lines: Ints
     hashes: Ints  # of whole rows, other columns included
+    semicolons: bool = False  # such a file may well write a thousand as 1.000
 
 
 def hashes_of(rows: Iterable[object]) -> Ints:

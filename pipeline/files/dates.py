@@ -56,6 +56,10 @@ class DateReader:
                 lines[0],
                 f"{column} {known[0]:g} looks like a spreadsheet's day number: format it as a date",
             )
+        if as_days:
+            self._report.assume(
+                f"{column} {known[0]:g} is read as Unix seconds, not as a day number"
+            )
         return np.where((seconds >= 0) & (seconds < LAST_TIME), seconds, np.nan), local
 
     def _read_each(self, column: str, texts: pa.StringArray, lines: Ints) -> tuple[Floats, Bools]:

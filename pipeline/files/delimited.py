@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple
@@ -34,7 +35,8 @@ def read_delimited(
 ) -> Iterator[Chunk]:
     header = _find_header(source, table, options)
     while source.has_more():
-        yield _plain_rows(source, header) or _any_rows(source, header, report)
+        chunk = _plain_rows(source, header) or _any_rows(source, header, report)
+        yield replace(chunk, semicolons=header.separator == ";")
 
 
 def _find_header(source: Source, table: Table, options: ReadOptions) -> _Header:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -30,17 +31,21 @@ class NumberReader:
         self._kinds, self._report = table.columns, report
         self._given = decimal_mark and {"point": ".", "comma": ","}[decimal_mark]
         self._marks: dict[str, str] = {}
+        self._semicolons = False
 
-    def read(self, columns: Mapping[str, pa.StringArray], lines: Ints) -> dict[str, Floats]:
+    def read(
+        self, columns: Mapping[str, pa.StringArray], lines: Ints, *, semicolons: bool
+    ) -> dict[str, Floats]:
         """NaN where a cell is empty or is no number."""
-        if self._given != "," and "," not in self._marks.values():
-            try:
+        self._semicolons = semicolons
+        marks = {self._given} if self._given else set(self._marks.values())
+        if marks == {"."} or not (marks or semicolons):
+            with suppress(pa.ArrowInvalid):
                 return {name: _floats(texts) for name, texts in columns.items()}
-            except pa.ArrowInvalid:
-                pass
         cells = {name: _bare(name, texts) for name, texts in columns.items()}
         for name, texts in cells.items():
-            if name not in self._marks and (mark := next(filter(None, map(_mark_of, texts)), None)):
+            shown = (_mark_of(text, small=self._kinds[name] is Kind.DEGREES) for text in texts)
+            if name not in self._marks and (mark := next(filter(None, shown), None)):
                 self._marks[name] = mark
         return {name: self._column(name, texts, lines) for name, texts in cells.items()}
 
@@ -59,7 +64,7 @@ class NumberReader:
         in_file = set(self._marks.values())
         if mark := self._given or self._marks.get(name) or (len(in_file) == 1 and in_file.pop()):
             return mark
-        if either[1] == "." and "," not in in_file:
+        if either[1] == "." and "," not in in_file and not self._semicolons:
             return "."
         raise self._report.error(
             line,
@@ -82,10 +87,12 @@ def _bare(name: str, texts: pa.StringArray) -> list[str]:
     ]
 
 
-def _mark_of(text: str) -> str | None:
-    """The decimal mark, if this number alone shows it."""
+def _mark_of(text: str, *, small: bool = False) -> str | None:
+    """The decimal mark, if this number alone shows it. A `small` one is under a thousand."""
+    if either := _EITHER.fullmatch(text):
+        return either[1] if small else None
     marks = [mark for mark in ".," if mark in text and _WRITTEN_WITH[mark].fullmatch(text)]
-    return marks[0] if marks and not _EITHER.fullmatch(text) else None
+    return marks[0] if marks else None
 
 
 def _number(text: str, mark: str) -> float:

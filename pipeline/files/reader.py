@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.files.chunk import Chunk
@@ -112,7 +113,7 @@ class _Parser:
             )
             texts[name] = text if kind is Kind.TEXT else without_blanks(text)
         numeric = {n: texts[n] for n, kind in kinds.items() if kind in (Kind.NUMBER, Kind.DEGREES)}
-        values = self._numbers.read(numeric, lines)
+        values = self._numbers.read(numeric, lines, semicolons=chunk.semicolons)
         second = np.full(size, np.nan)
         if self._time:
             values[self._time], second = self._times(self._time, texts[self._time], lines)
@@ -136,13 +137,16 @@ class _Parser:
         given = {name: one.is_valid().to_numpy(zero_copy_only=False) for name, one in texts.items()}
         sound = np.logical_or.reduce(list(given.values()))
         if needed := [~np.isnan(values[n]) if n in values else given[n] for n in required]:
-            remark = sound & (2 * np.sum(needed, axis=0) < len(needed))
+            remark = sound & (
+                (2 * np.sum(needed, axis=0) < len(needed))
+                | _are_totals(texts[next(iter(required))])
+            )
             remark &= np.logical_not(np.logical_and.reduce([given[name] for name in required]))
             report.skip("it is a title, a total or a row of units", lines[remark])
             sound &= ~remark
         for name, kind in self._table.columns.items():
             if name in required:
-                report.refuse(f"{name} is empty", lines[sound & ~given[name]])
+                report.refuse(f"{name} has no value", lines[sound & ~given[name]])
                 sound &= given[name]
             if name in values and (bad := sound & given[name] & np.isnan(values[name])).any():
                 what = "a time that exists" if kind is Kind.TIME else "a number"
@@ -181,3 +185,8 @@ class _Parser:
         new = self._repeats.are_new(hashes)
         self._report.skip("it is a duplicate of an earlier row", rows["line"].to_numpy()[~new])
         return rows.filter(new)
+
+
+def _are_totals(texts: pa.StringArray) -> Bools:
+    found = pc.is_in(pc.ascii_lower(texts), pa.array(["total", "total:", "totals", "sum"]))
+    return found.to_numpy(zero_copy_only=False)

@@ -10,7 +10,7 @@ import sys
 import zlib
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -32,6 +32,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_DECLARED = re.compile(rb"""<\?xml[^>]*encoding=["']([\w.-]+)""")
+_PREAMBLE = re.compile(r"\A(?:\s|(?:```|//|# ).*)*+")
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 # Western text has accents among plain letters. Other scripts have whole words of such bytes.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\udc81\udc8d\udc8f\udc90\udc9d]")
@@ -69,22 +71,32 @@ class Source:
 
     @property
     def opening(self) -> str:
-        """The first characters, from the first that is not a space."""
-        return self.head.decode(self.encoding, "ignore").lstrip()
+        """The first characters, after any spaces, comments and code fences."""
+        return _PREAMBLE.sub("", self.head.decode(self.encoding, "ignore"))
 
     def xml_elements(self, *tags: str) -> Iterator[ElementTree.Element]:
         """Each finished element with one of these tags. Tags lose their namespace."""
         parents: list[ElementTree.Element] = []
+        for event, element in self._xml_events():
+            if event == "start":
+                element.tag = element.tag.rpartition("}")[2]
+                parents.append(element)
+            elif parents.pop().tag in tags and parents:
+                yield element
+                parents[-1].remove(element)
+
+    def _xml_events(self) -> Iterator[Any]:
+        parser: Any = ElementTree.XMLPullParser(("start", "end"))
         try:
-            for event, element in ElementTree.iterparse(self.stream, ("start", "end")):
-                if event == "start":
-                    element.tag = element.tag.rpartition("}")[2]
-                    parents.append(element)
-                elif parents.pop().tag in tags and parents:
-                    yield element
-                    parents[-1].remove(element)
-        except (ElementTree.ParseError, LookupError, ValueError) as error:
-            raise InputError(f"{self.name} is not sound UTF-8 or UTF-16 XML: {error}") from None
+            for text in self._unread:
+                parser.feed(mend_text(text))
+                yield from parser.read_events()
+            parser.close()
+        except ElementTree.ParseError as error:
+            raise InputError(f"{self.name} is not sound XML: {error}") from None
+        except ValueError as error:
+            raise InputError(f"{self.name} {error}") from None
+        yield from parser.read_events()
 
     def _blocks(self) -> Iterator[str]:
         """A pipe gives what it has, so that a slow sender's rows are not kept waiting."""
@@ -136,6 +148,11 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
+    if declared := _DECLARED.match(head):
+        with suppress(LookupError):
+            # A declaration that reads as ASCII is not in UTF-16, whatever it says.
+            if b"<?xml".decode(name := declared[1].decode(), "replace") == "<?xml":
+                return codecs.lookup(name).name
     if len(head) >= 8 and not any(head[1:8:2]) and all(head[0:8:2]):
         return "utf-16-le"
     if len(head) >= 8 and not any(head[0:8:2]) and all(head[1:8:2]):

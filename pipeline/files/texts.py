@@ -43,7 +43,7 @@ def keep_as_text(text: str) -> str:
 
 def _unusual(text: str) -> str:
     escaped = text.startswith("'") and _FORMULA.match(text, 1)
-    return unicodedata.normalize("NFC", text[1:] if escaped else text)
+    return unicodedata.normalize("NFC", text[1:] if escaped else text).replace("\xa0", " ")
 
 
 def _mended(

@@ -10,6 +10,7 @@ import shapely
 
 from pipeline.arrays import Bools, Floats
 from pipeline.errors import InputError
+from pipeline.files.headings import plain
 from pipeline.files.reader import floats
 from pipeline.files.tables import NETWORK
 from pipeline.files.writer import write_table
@@ -17,6 +18,7 @@ from pipeline.network.build import Shapes, build_network
 from pipeline.network.geodesy import distance_m
 from pipeline.network.model import Network, RoadClass
 from pipeline.network.speeds import MAX_SPEED_KPH, road_class_of
+from pipeline.progress import note
 
 _MAX_ASTRAY_M = 5000.0
 _MAX_MEAN_S = 86_400.0
@@ -33,7 +35,7 @@ def network_from_table(rows: pa.Table) -> Network:
         _refuse(rows, (values < 0) | (values > most), f"{name} must be from 0 to {most:,.0f}")
     ends = [floats(rows, name) for name in ("from_lat", "from_lon", "to_lat", "to_lon")]
     segment_ids = rows["segment_id"].to_pylist()
-    return build_network(
+    network = build_network(
         segment_ids=segment_ids,
         from_node=rows["from_node"].to_pylist(),
         to_node=rows["to_node"].to_pylist(),
@@ -50,6 +52,8 @@ def network_from_table(rows: pa.Table) -> Network:
         shapes=shapes_from_wkt(rows["geometry"].to_pylist(), segment_ids, *ends),
         banned_turns=_banned_turns(rows, segment_ids),
     )
+    _point_out_misspelled_nodes(network)
+    return network
 
 
 def shapes_from_wkt(
@@ -119,6 +123,18 @@ def export_network(network: Network, path: Path) -> None:
     }
     header = list(NETWORK.columns)
     write_table(path, header, zip(*(columns[name] for name in header), strict=True))
+
+
+def _point_out_misspelled_nodes(network: Network) -> None:
+    """Ids are exact, so Depot and depot leave a gap in the road."""
+    places = network.node_lat + 1j * network.node_lon
+    _, place, sharing = np.unique(places, return_inverse=True, return_counts=True)
+    first_spelling: dict[tuple[int, str], str] = {}
+    for node in np.flatnonzero(sharing[place] > 1).tolist():
+        name = network.node_ids[node]
+        if (other := first_spelling.setdefault((place[node], plain(name)), name)) != name:
+            note(f"Nodes {other!r} and {name!r} stand at one place, but are not joined.")
+            return
 
 
 def _banned_turns(rows: pa.Table, segment_ids: list[str]) -> list[tuple[int, int]]:

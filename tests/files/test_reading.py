@@ -113,6 +113,7 @@ def test_an_ambiguous_file_names_its_line_and_remedy(read, row, remedy, options,
         ("segment_id,time,time,travel_time_s\n", "2 columns called time"),
         (HEADER + '"a,0,5\nb,0,5\n', "line 2: a quotation mark"),
         (HEADER + "a,45364.33333,5", "spreadsheet's day number"),
+        (HEADER.replace(",", ";") + "a;0;1.200", "decimal or thousands"),
         (HEADER + "a,soon,5", "no usable row.*time is not a time"),
         (gzip.compress(CLEAN.encode())[:-9], "cut short"),
         (b"PK\x03\x04", "workbook"),
@@ -130,7 +131,7 @@ def test_skipped_rows_are_counted_by_reason(read, capsys):
     assert rows == [("a", 0, 5)]
     told = capsys.readouterr().err
     assert "2 rows: travel_time_s is not a number (first at line 4, 'fast')" in told
-    for cause in ("duplicate", "is empty", "more cells", "not a time that exists"):
+    for cause in ("duplicate", "has no value", "more cells", "not a time that exists"):
         assert cause in told
 
 

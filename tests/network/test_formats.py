@@ -51,7 +51,7 @@ def test_a_line_drawn_backwards_is_turned_and_a_missing_length_is_measured(load)
     [
         ("", "no segments"),
         ("a,1,2,0,0,0,1,-5,", "line 2: length_m must be"),
-        ("a,1,,0,0,0,1,5,", "line 2: to_node is empty"),
+        ("a,1,,0,0,0,1,5,", "line 2: to_node has no value"),
         ("a,1,2,0,0,0,1,5,\na,2,1,0,1,0,0,5,", "2 different segments have the id 'a'"),
         ("a,1,2,6200000,570000,0,1,5,", "WGS 84"),
         ("a,1,2,0,0,0,1,5,curvy", "not a WKT LINESTRING"),
@@ -61,6 +61,11 @@ def test_a_line_drawn_backwards_is_turned_and_a_missing_length_is_measured(load)
 def test_a_bad_table_names_the_file_and_the_cause(load, rows, cause):
     with pytest.raises(InputError, match=f"roads.*{cause}"):
         load(HEADER + rows)
+
+
+def test_a_node_that_is_spelled_two_ways_is_pointed_out(load, capsys):
+    assert load(HEADER + "a,x,Depot,0,0,0,1,5,\nb,depot,y,0,1,0,2,5,").node_count == 4
+    assert "'Depot' and 'depot'" in capsys.readouterr().err
 
 
 def test_graphml_from_osmnx(load):
