@@ -57,7 +57,7 @@ export const marker = (place, content, { size, className = "", ...options }) =>
 export const pin = (place, letter, options = { interactive: false }) =>
   marker(place, html("span", { class: letter === "A" ? "pin" : "pin end" }, letter), {
     size: [24, 24],
-    zIndexOffset: 500,
+    zIndexOffset: 3000,
     ...options,
   });
 

@@ -8,6 +8,8 @@ import { between } from "./network.js";
 const FRAME_MS = calm ? 1000 : 40;
 // The share of the way to its estimated place that a marker goes each frame: it hides the jumps.
 const EASING = calm ? 1 : 0.2;
+// With more than this in view, labels would hide the city, so vehicles shrink to their shapes.
+const MAX_LABELS = 40;
 
 export function showChance(element, { on_time_probability, status }) {
   element.className = `chance ${riskOf(on_time_probability)}`;
@@ -27,7 +29,10 @@ export class Vehicles {
   }
 
   #move() {
-    const { trips } = this.#app.fleet;
+    const { fleet: { trips }, map } = this.#app;
+    const view = map.getBounds();
+    const inView = [...this.#vehicles.values()].filter((one) => view.contains(one.marker.getLatLng()));
+    map.getContainer().classList.toggle("crowded", inView.length > MAX_LABELS);
     for (const [id, vehicle] of this.#vehicles) {
       if (trips.has(id)) continue;
       vehicle.marker.remove();
@@ -43,7 +48,7 @@ export class Vehicles {
       if (vehicle.shown === trip.latest) continue;
       vehicle.shown = trip.latest;
       showChance(vehicle.label, trip.latest);
-      // Above the pins, and those at risk on top.
+      // Those at risk lie on top.
       vehicle.marker.setZIndexOffset(Math.round(2000 - 1000 * trip.latest.on_time_probability));
     }
   }
