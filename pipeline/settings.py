@@ -66,6 +66,12 @@ class Settings(BaseSettings):
     links: Literal["dependent", "independent"] = Field(
         "dependent", description="`dependent` learns how a trip's links vary together."
     )
+    resolve_every_vertices: int = Field(
+        1, ge=1, description="A trip takes up a new forecast after this many vertices."
+    )
+    resolve_every_minutes: float | None = Field(
+        None, ge=0, description="If set, it does so after this long instead."
+    )
     router_threads: int = Field(2, ge=1, le=256, description="Trips solved at once by a router.")
     policy_memory_mb: int = Field(1000, ge=1, description="Policies that a router keeps in memory.")
 

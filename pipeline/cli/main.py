@@ -4,6 +4,8 @@ import importlib
 import os
 import signal
 import sys
+from importlib import metadata
+from typing import Annotated
 
 import typer
 
@@ -32,12 +34,22 @@ def build_app(command: str | None = None) -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
     @app.callback()
-    def duetime() -> None:
+    def duetime(
+        _: Annotated[
+            bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+        ] = False,
+    ) -> None:
         """Routes with the best chance of arriving on time, and an honest number for that chance."""
 
     for module in [_MODULES[command]] if command in _MODULES else _MODULES.values():
         app.add_typer(importlib.import_module(f"pipeline.cli.{module}").app)
     return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"duetime {metadata.version('duetime')}")
+        raise typer.Exit
 
 
 def main() -> None:

@@ -25,7 +25,10 @@ def read_graphml(source: Source) -> Network:
     places: dict[str, tuple[float, float]] = {}
     edges: list[_Data] = []
     for element in source.xml_elements("key", "node", "edge", "graph"):
-        data = {names.get(one.get("key"), ""): (one.text or "").strip() for one in element}
+        data = {
+            names.get(one.get("key"), ""): (one.text or "").replace("\xa0", " ").strip()
+            for one in element
+        }
         if element.tag == "key":
             names[element.get("id")] = element.get("attr.name", "")
         elif element.tag == "node":

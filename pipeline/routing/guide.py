@@ -3,7 +3,7 @@
 import threading
 import time as clock
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
@@ -37,12 +37,19 @@ class Guide:
     """Threads may decide at once, each for a different trip."""
 
     def __init__(
-        self, network: Network, situation: Situation, *, memory_bytes: int, may_hurry: bool
+        self,
+        network: Network,
+        situation: Situation,
+        *,
+        memory_bytes: int,
+        may_hurry: bool,
+        navigator: Callable[[int, float], Navigator] = Navigator,
     ) -> None:
         self.network = network
         self._situation = situation
         self._memory_bytes = memory_bytes
         self._may_hurry = may_hurry
+        self._new_navigator = navigator
         self._held: OrderedDict[str, _Held] = OrderedDict()  # least recently used first
         self._held_bytes = 0
         self._lock = threading.Lock()
@@ -105,7 +112,7 @@ class Guide:
         held = self.forget(trip_id)
         if held and (held.navigator.destination, held.navigator.deadline) == goal:
             return held
-        return _Held(Navigator(*goal), self._situation, self._situation.conditions(time))
+        return _Held(self._new_navigator(*goal), self._situation, self._situation.conditions(time))
 
     def _keep(self, trip_id: str, held: _Held) -> None:
         held.used_at, held.nbytes = clock.monotonic(), held.navigator.nbytes
@@ -117,20 +124,22 @@ class Guide:
         came_by = driven[-1] if driven and self.network.to_node[driven[-1]] == node else None
         navigator = held.navigator
 
-        def advise() -> Advice:
-            return navigator.advise(held.conditions, node, time, came_by=came_by, visited=driven)
+        def advise(conditions: Conditions) -> Advice:
+            return navigator.advise(conditions, node, time, came_by=came_by, visited=driven)
 
         if held.situation is self._situation:
-            return advise()
+            return advise(held.conditions)
         if self._must_make_do(held.situation) and not navigator.needs_solve(
             held.conditions, node, time, came_by=came_by, visited=driven
         ):
-            advice = advise()
+            advice = advise(held.conditions)
             closed = self._situation.closed_segments(time, time + 2 * (advice.expected_s or 0))
             if advice.route and closed.isdisjoint(advice.route):
                 return advice
-        held.situation, held.conditions = self._situation, self._situation.conditions(time)
-        return advise()
+        advice = advise(newest := self._situation.conditions(time))
+        if navigator.conditions is newest:  # it may be set to take up forecasts only now and then
+            held.situation, held.conditions = self._situation, newest
+        return advice
 
     def _must_make_do(self, stale: Situation) -> bool:
         now = clock.monotonic()

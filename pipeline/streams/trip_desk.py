@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -19,7 +20,7 @@ from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.worker import Worker
 from schemas.messages import Decision, Id, TripEvent
 from schemas.topics import ROUTE_DECISIONS, TRIP_EVENTS
-from solver import warm_up
+from solver import Navigator, warm_up
 
 
 class _NamesTrip(msgspec.Struct):
@@ -31,11 +32,15 @@ class TripDesk:
         settings, stored = worker.settings, worker.stored
         self._worker = worker
         self._situations = SituationReader(stored, dependent_links=settings.links == "dependent")
+        every_s = settings.resolve_every_minutes and 60 * settings.resolve_every_minutes
         self._guide = Guide(
             stored.network,
             worker.database.run(self._situations.refresh),
             memory_bytes=settings.policy_memory_mb * 1_000_000,
             may_hurry=not settings.external_clock,
+            navigator=partial(
+                Navigator, every_vertices=settings.resolve_every_vertices, every_s=every_s
+            ),
         )
         warm_up()
         self._dispatcher = Dispatcher(self._guide, stored.timezone)

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pytest
 
 from pipeline.forecast.dependence import Dependence
-from pipeline.forecast.outlook import Outlook
+from pipeline.forecast.outlook import DistrictForecast, Outlook
 from pipeline.network.graph import graph_of
 from pipeline.routing import guide as guide_module
 from pipeline.routing.dispatch import Dispatcher
@@ -21,7 +23,7 @@ from schemas.messages import (
     TripStart,
     TripVertex,
 )
-from solver import Closure
+from solver import Closure, Navigator
 from tests.maps import draw, places
 
 T = 1_700_000_000.0
@@ -36,11 +38,11 @@ NETWORK = draw(
 
 
 class Desk:
-    def __init__(self):
+    def __init__(self, **options):
         self.situation = Situation(
             graph_of(NETWORK), Outlook.assumed(NETWORK), (), Dependence.independent()
         )
-        self.guide = Guide(NETWORK, self.situation, memory_bytes=10**8, may_hurry=True)
+        self.guide = Guide(NETWORK, self.situation, memory_bytes=10**8, may_hurry=True, **options)
         self.dispatcher = Dispatcher(self.guide, None)
         self.trip = Trip("t")
 
@@ -206,3 +208,16 @@ def test_overload_never_sends_a_vehicle_into_a_closure(desk, monkeypatch):
     desk.start()
     desk.close("CD")
     assert desk.vertex("B", 30).next_segment == "BE"
+
+
+def test_a_new_forecast_may_be_taken_up_only_every_few_vertices():
+    desk = Desk(navigator=partial(Navigator, every_vertices=2))
+    desk.start()
+    forecast = DistrictForecast(T, np.array([0]), np.ones((6, 1)), np.ones((6, 1)), np.array([3]))
+    desk.guide.begin_batch(
+        replace(desk.situation, outlook=desk.situation.outlook.updated({0: forecast}, {}))
+    )
+    assert [desk.vertex(node, at).basis for node, at in (("B", 30), ("C", 60))] == [
+        "network",
+        "forecast",
+    ]
