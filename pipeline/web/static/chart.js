@@ -46,7 +46,10 @@ export class Chart {
   }
 
   band(upper, lower) {
-    this.#add("polygon", { class: "band", points: this.#placed([...upper, ...lower.toReversed()]) });
+    this.#add("polygon", {
+      class: "band",
+      points: this.#placed([...upper, ...lower.toReversed()]),
+    });
   }
 
   dot([x, y], title) {
@@ -70,5 +73,6 @@ export class Chart {
 }
 
 function scale([low, high], from, to) {
-  return (value) => from + (to - from) * Math.min(Math.max((value - low) / (high - low || 1), 0), 1);
+  return (value) =>
+    from + (to - from) * Math.min(Math.max((value - low) / (high - low || 1), 0), 1);
 }

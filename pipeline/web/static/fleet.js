@@ -7,7 +7,7 @@ export const isOver = ({ status }) => status === "arrived" || status === "cancel
 
 /** Fires `decision` and `gap` as the stream does. */
 export class Fleet extends EventTarget {
-  /** By trip id: its latest decision, and when the stream brought it (in page time), if it did. */
+  /** By trip id: its `latest` decision and, if it was streamed, when, and what came `before`. */
   trips = new Map();
   total = null;
   #ended = new Map(); // the last seq of trips that a list on its way may still hold
@@ -59,7 +59,8 @@ export class Fleet extends EventTarget {
         this.trips.delete(trip_id);
         if (!document.hidden) this.#ended.set(trip_id, seq);
       } else if (known || this.trips.size < MAX_TRIPS) {
-        this.trips.set(trip_id, { latest: decision, heardAt: performance.now() });
+        const before = known && { latest: known.latest, heardAt: known.heardAt };
+        this.trips.set(trip_id, { latest: decision, heardAt: performance.now(), before });
       }
     }
     this.dispatchEvent(new CustomEvent("decision", { detail: decision }));

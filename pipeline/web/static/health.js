@@ -17,7 +17,11 @@ export class Health extends EventTarget {
   constructor(clock) {
     super();
     this.#clock = clock;
-    repeat(() => this.#read(), 1000, (error) => this.#fail(error));
+    repeat(
+      () => this.#read(),
+      1000,
+      (error) => this.#fail(error),
+    );
     setInterval(() => this.status && this.#showClock(), 250);
   }
 
@@ -71,7 +75,10 @@ export class Health extends EventTarget {
       return ["", `${why}, so travel times are assumed from the map.`];
     }
     if (pipeline.basis !== "forecast") {
-      return ["stale", "There is no fresh forecast, so roads show their usual times for this hour."];
+      return [
+        "stale",
+        "There is no fresh forecast, so roads show their usual times for this hour.",
+      ];
     }
     if (this.#showsThePast) {
       const date = this.#clock.date(this.status.now);
@@ -84,7 +91,10 @@ export class Health extends EventTarget {
     const clock = this.#clock;
     const fast = clock.rate > 1.5 ? `, ${Math.round(clock.rate / 5) * 5 || 2}× speed` : "";
     setText(byId("clock"), clock.hhmm(clock.now()));
-    setText(byId("clock-note"), this.#showsThePast ? clock.date(clock.now()) : clock.timezone + fast);
+    setText(
+      byId("clock-note"),
+      this.#showsThePast ? clock.date(clock.now()) : clock.timezone + fast,
+    );
   }
 
   #showStrip(pipeline) {

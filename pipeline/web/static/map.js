@@ -54,7 +54,7 @@ export const marker = (place, content, { size, className = "", ...options }) =>
     ...options,
   });
 
-export const pin = (place, letter, options = { interactive: false }) =>
+export const pin = (place, letter, options = { interactive: false, zIndexOffset: 0 }) =>
   marker(place, html("span", { class: letter === "A" ? "pin" : "pin end" }, letter), {
     size: [24, 24],
     zIndexOffset: 3000,

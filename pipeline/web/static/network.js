@@ -58,7 +58,9 @@ export class Network {
 
   reverseOf(segment) {
     const { from_node, to_node } = this.roads[segment];
-    return this.#leaving.get(to_node)?.find((i) => i !== segment && this.roads[i].to_node === from_node);
+    return this.#leaving
+      .get(to_node)
+      ?.find((i) => i !== segment && this.roads[i].to_node === from_node);
   }
 
   nodePlace(nodeId) {
@@ -87,20 +89,26 @@ export class Network {
       return [sorted[strays] * 256, sorted.at(-1 - strays) * 256];
     };
     const [xs, ys] = [range(this.x), range(this.y)];
-    return L.latLngBounds([0, 1].map((i) => L.CRS.EPSG3857.pointToLatLng(L.point(xs[i], ys[i]), 0)));
+    return L.latLngBounds(
+      [0, 1].map((i) => L.CRS.EPSG3857.pointToLatLng(L.point(xs[i], ys[i]), 0)),
+    );
   }
 
-  /** The segment nearest to a place, and how far off it is. Of two directions, the right-hand one. */
+  /** The segment nearest to a place, and how far off. Of two directions, the one on its side. */
   nearest(place) {
     const [px, py] = project(place);
     const { x, y, starts } = this;
     let best = { segment: 0, away: Infinity };
     for (let segment = 0; segment < this.roads.length; segment++) {
       for (let i = starts[segment]; i < starts[segment + 1] - 1; i++) {
-        const dx = x[i + 1] - x[i], dy = y[i + 1] - y[i], ox = px - x[i], oy = py - y[i];
+        const dx = x[i + 1] - x[i],
+          dy = y[i + 1] - y[i],
+          ox = px - x[i],
+          oy = py - y[i];
         const share = Math.min(Math.max((ox * dx + oy * dy) / (dx * dx + dy * dy) || 0, 0), 1);
         const onLeft = dx * oy - dy * ox < 0;
-        const away = Math.sqrt((ox - share * dx) ** 2 + (oy - share * dy) ** 2) * (onLeft ? 1.01 : 1);
+        const away =
+          Math.sqrt((ox - share * dx) ** 2 + (oy - share * dy) ** 2) * (onLeft ? 1.01 : 1);
         if (away < best.away) best = { segment, away };
       }
     }

@@ -69,7 +69,8 @@ function paintBatch(context, view, { level, evidence, rank, segments }, base) {
 function isInView({ left, top, width, height, scale }, segment) {
   let sides = 0b1111; // those that every point lies beyond
   for (let i = roads.starts[segment]; sides && i < roads.starts[segment + 1]; i++) {
-    const x = roads.x[i] * scale - left, y = roads.y[i] * scale - top;
+    const x = roads.x[i] * scale - left,
+      y = roads.y[i] * scale - top;
     sides &= (x < 0) | ((x > width) << 1) | ((y < 0) << 2) | ((y > height) << 3);
   }
   return !sides;
@@ -78,12 +79,16 @@ function isInView({ left, top, width, height, scale }, segment) {
 /** Adds the segment's line, moved `offset` pixels to its right so that both directions show. */
 function trace(context, { left, top, scale }, segment, offset) {
   const { x, y } = roads;
-  const first = roads.starts[segment], last = roads.starts[segment + 1] - 1;
+  const first = roads.starts[segment],
+    last = roads.starts[segment + 1] - 1;
   for (let i = first; i <= last; i++) {
-    const before = Math.max(i - 1, first), after = Math.min(i + 1, last);
-    const dx = x[after] - x[before], dy = y[after] - y[before];
+    const before = Math.max(i - 1, first),
+      after = Math.min(i + 1, last);
+    const dx = x[after] - x[before],
+      dy = y[after] - y[before];
     const shift = offset / (Math.sqrt(dx * dx + dy * dy) || 1);
-    const px = x[i] * scale - left - dy * shift, py = y[i] * scale - top + dx * shift;
+    const px = x[i] * scale - left - dy * shift,
+      py = y[i] * scale - top + dx * shift;
     if (i === first) context.moveTo(px, py);
     else context.lineTo(px, py);
   }

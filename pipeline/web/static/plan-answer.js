@@ -51,7 +51,10 @@ export class PlanAnswer {
       showCurve(curve.points, reliable),
     );
     search("routes/leave-by", byId("leave-by"), "Working out when to leave…", (answer) =>
-      showFacts(byId("leave-by"), answer.departures.map((one) => this.#departureFact(one))),
+      showFacts(
+        byId("leave-by"),
+        answer.departures.map((one) => this.#departureFact(one)),
+      ),
     );
   }
 
@@ -90,7 +93,10 @@ function showCurve(found, { remaining_s: allowedS, on_time_probability: chance }
     `The chance rises from ${percent(points[0][1])} with ${duration(low)} allowed ` +
     `to ${percent(points.at(-1)[1])} with ${duration(high)}.`;
   const chart = new Chart(byId("curve"), description, timeAxis(low, high, spanLabel), CHANCE_AXIS);
-  chart.band(points, [[low, 0], [high, 0]]);
+  chart.band(points, [
+    [low, 0],
+    [high, 0],
+  ]);
   chart.line(points);
   if (low <= allowedS && allowedS <= high) {
     chart.rule(allowedS, "your deadline");

@@ -88,7 +88,9 @@ export class Planner {
   #suggest() {
     const { map, network } = this.#app;
     const [size, angle] = [map.getSize(), Math.random() * 2 * Math.PI];
-    const reach = L.point(Math.cos(angle), Math.sin(angle)).multiplyBy(0.3 * Math.min(size.x, size.y));
+    const reach = L.point(Math.cos(angle), Math.sin(angle)).multiplyBy(
+      0.3 * Math.min(size.x, size.y),
+    );
     const middle = size.divideBy(2);
     const spots = { origin: middle.subtract(reach), destination: middle.add(reach) };
     for (const [end, spot] of Object.entries(spots)) {

@@ -32,7 +32,11 @@ export class RoadPanel {
     byId("toggle-road").onclick = () => this.#toggle();
     closures.addEventListener("change", () => this.#showClosures());
     say(this.#message, HINT);
-    repeat(() => tabs.current === "road" && this.#load(), 5000, () => {});
+    repeat(
+      () => tabs.current === "road" && this.#load(),
+      5000,
+      () => {},
+    );
   }
 
   pick(place) {
@@ -144,7 +148,13 @@ function showChart(moments, forecast, now, clock) {
   chart.rule(now, "now");
   for (const bin of moments) {
     const [time, spread] = [middle(bin), bin.std_s ?? 0];
-    chart.line([[time, bin.mean_s - spread], [time, bin.mean_s + spread]], "whisker");
+    chart.line(
+      [
+        [time, bin.mean_s - spread],
+        [time, bin.mean_s + spread],
+      ],
+      "whisker",
+    );
     const title = `${clock.hhmm(seconds(bin.time))}: ${duration(bin.mean_s)}, ${bin.count} measured`;
     chart.dot([time, bin.mean_s], title);
   }

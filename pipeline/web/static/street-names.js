@@ -31,10 +31,12 @@ export function paintNames(context, view, roads) {
 function spots({ left, top, width, height, scale }, { x, y, starts, names, rank }) {
   const found = [];
   names.forEach((name, segment) => {
-    const first = starts[segment], last = starts[segment + 1] - 1;
+    const first = starts[segment],
+      last = starts[segment + 1] - 1;
     const length = Math.hypot(x[last] - x[first], y[last] - y[first]) * scale;
     if (!name || length < SHORTEST_PX[rank[segment]]) return;
-    const from = (first + last - 1) >> 1, to = from + 1;
+    const from = (first + last - 1) >> 1,
+      to = from + 1;
     const spot = {
       name,
       x: ((x[from] + x[to]) / 2) * scale - left,

@@ -110,7 +110,10 @@ export class TripPanel {
     const axis = timeAxis(first[0], Math.max(due, last[0]), (at) => this.#app.clock.hhmm(at), 60);
     const description = `The chance went from ${percent(first[1])} to ${percent(last[1])}.`;
     const chart = new Chart(byId("trip-chart"), description, axis, CHANCE_AXIS);
-    chart.band(points, [[first[0], 0], [last[0], 0]]);
+    chart.band(points, [
+      [first[0], 0],
+      [last[0], 0],
+    ]);
     chart.line(points);
     chart.rule(due, "due");
     chart.dot(last, percent(last[1]));
@@ -144,7 +147,9 @@ export class TripPanel {
   #showRoute(journey) {
     const { network } = this.#app;
     const taken = journey.filter((one, i) => one.next_node === journey[i + 1]?.node);
-    const driven = network.indices(taken.map((one) => one.next_segment)).map((i) => network.line(i));
+    const driven = network
+      .indices(taken.map((one) => one.next_segment))
+      .map((i) => network.line(i));
     const ahead = network.path(this.#latest.route);
     this.layer.clearLayers();
     routeLine(driven, "driven").addTo(this.layer);

@@ -10,6 +10,7 @@ const FRAME_MS = calm ? 1000 : 40;
 const EASING = calm ? 1 : 0.2;
 // With more than this in view, labels would hide the city, so vehicles shrink to their shapes.
 const MAX_LABELS = 40;
+const CLOCK_TRAILS_S = 1;
 
 export function showChance(element, { on_time_probability, status }) {
   element.className = `chance ${riskOf(on_time_probability)}`;
@@ -29,9 +30,13 @@ export class Vehicles {
   }
 
   #move() {
-    const { fleet: { trips }, map } = this.#app;
+    const {
+      fleet: { trips },
+      map,
+    } = this.#app;
     const view = map.getBounds();
-    const inView = [...this.#vehicles.values()].filter((one) => view.contains(one.marker.getLatLng()));
+    const places = [...this.#vehicles.values()].map((vehicle) => vehicle.marker.getLatLng());
+    const inView = places.filter((place) => view.contains(place));
     map.getContainer().classList.toggle("crowded", inView.length > MAX_LABELS);
     for (const [id, vehicle] of this.#vehicles) {
       if (trips.has(id)) continue;
@@ -62,8 +67,11 @@ export class Vehicles {
     return vehicle;
   }
 
-  #estimate({ latest, heardAt }) {
+  #estimate({ latest, heardAt, before }) {
     const { network, clock, traffic } = this.#app;
+    // Advice may come early, for a junction that the vehicle has yet to reach.
+    const isEarly = seconds(latest.time) > clock.now() + CLOCK_TRAILS_S * clock.rate;
+    if (isEarly && before?.latest.next_node === latest.node) return this.#estimate(before);
     const segment = network.indexOf(latest.next_segment);
     if (segment === undefined) return network.nodePlace(latest.node);
     // A fast clock trails its vehicles, so the time since we heard is often the better guide.
