@@ -18,8 +18,6 @@ from pipeline.store.devices import declare_silent
 from pipeline.streams.bins import notices
 from schemas.messages import Decision
 
-# Forecasts are issued this long before a trip, so that predictors are weighted by recent error.
-_WARM_UP_BINS = 6
 _MAX_UNPROCESSED_MESSAGES = 400
 
 
@@ -32,17 +30,14 @@ class Replay:
 
     def run(self, fleet: Fleet) -> list[Decision]:
         """Send everything and drive every trip to its end. Returns the decisions in time order."""
-        next_bin = bin_of(fleet.next_time) - _WARM_UP_BINS
         with progress("Sending history", self._recordings.rows) as advance:
-            self._send_until(next_bin * BIN_S, advance)
+            self._send_until(bin_of(fleet.next_time) * BIN_S, advance)
         with progress("Forecasting and driving trips", len(fleet)) as advance:
             while fleet:
-                next_bin = max(next_bin, bin_of(fleet.next_time) - _WARM_UP_BINS)
-                self._send_until(next_bin * BIN_S)
-                self._close_bins_before(next_bin * BIN_S)
-                next_bin += 1
-                driving = len(fleet)
-                self._drive_until(next_bin * BIN_S, fleet)
+                start, driving = bin_of(fleet.next_time) * BIN_S, len(fleet)
+                self._send_until(start)
+                self._close_bins_before(start)
+                self._drive_until(start + BIN_S, fleet)
                 advance(driving - len(fleet))
         with progress("Sending the remaining traffic") as advance:
             self._send_until(math.inf, advance)

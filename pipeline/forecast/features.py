@@ -39,7 +39,7 @@ class Scene:
     def ahead(self, values: Floats) -> Floats:
         """One of the profile's arrays as [horizon, own segment]."""
         bins = range(self.recent.end_bin, self.recent.end_bin + HORIZONS)
-        return values[slots(bins, self.zone)][:, : self.district.size]
+        return values[slots(bins, self.zone)][:, : self.district.size].astype(np.float32)
 
     @cached_property
     def persistence(self) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import chain, dropwhile, islice
 from typing import Self
 
 import numpy as np
@@ -55,7 +56,8 @@ class Model:
         """What routers fade to, past the last horizon."""
         profile, size = self.profile, district.size
         log_mean, variance = (
-            one[:, DAILY_KNOTS, :size] for one in (profile.log_mean, profile.variance)
+            one[:, DAILY_KNOTS, :size].astype(np.float32)
+            for one in (profile.log_mean, profile.variance)
         )
         mu = log_mean + self.lift(variance) * (profile.observed[:size] > 0) - variance / 2
         return DistrictProfile(district.segments[:size], mu, np.sqrt(variance))
@@ -63,8 +65,10 @@ class Model:
 
 def fit_model(district: District, read: ReadMoments, end_bin: int, zone: tzinfo) -> Model:
     days = range(end_bin - HISTORY_BINS, end_bin, BINS_PER_DAY)
-    parts = (read(day, day + BINS_PER_DAY) for day in days)
-    history = History.of(district, days[0], end_bin, parts)
+    parts = dropwhile(lambda part: not len(part), (read(day, day + BINS_PER_DAY) for day in days))
+    earliest = list(islice(parts, 1))
+    first_bin = max(int(earliest[0].bin[0]) - WINDOW, days[0]) if earliest else end_bin
+    history = History.of(district, first_bin, end_bin, chain(earliest, parts))
     observed = np.flatnonzero(history.count.any(axis=1))
     if not len(observed):
         return Model(end_bin, 0, Profile.assumed(district))

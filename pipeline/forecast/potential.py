@@ -65,7 +65,14 @@ class PotentialFunctions:
         own, level = history.columns(slice(district.size)), usual[-1, : district.size]
         fitted = cls(
             tiles.reshape(2, -1),
-            csr_array((np.concatenate(values), np.concatenate(columns), starts), shape),
+            csr_array(
+                (
+                    np.concatenate(values),
+                    np.concatenate(columns, dtype=np.int32),
+                    np.array(starts, np.int32),
+                ),
+                shape,
+            ),
             centres,
             reduced,
             (own.log_mean - level).T.astype(np.float16, order="C"),

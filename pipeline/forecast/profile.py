@@ -28,8 +28,8 @@ class Profile:
     """Arrays are [kind of day, bin of day, segment], except the two by segment alone."""
 
     log_mean: Floats
-    variance: Floats  # of one vehicle's log time about `log_mean`
-    support: Floats  # weight of observations near that time
+    variance: Floats  # of one vehicle's log time about `log_mean`; own segments only
+    support: Floats  # weight of observations near that time; own segments only
     level: Floats
     observed: Floats  # weight of all observations
 
@@ -42,11 +42,13 @@ class Profile:
         support = _around(weight)
         expected = level + shape * (district.borrows | (observed > 0))
         offset = expected + _around(total - weight * expected) / (support + 5)
-        scatter = np.maximum(squares - 2 * offset * total + offset**2 * weight, 0)
-        all_day = (scatter.sum(axis=(0, 1)) + 4 * district.prior_variance) / (observed + 4)
-        variance = (_around(scatter) + 12 * all_day) / (support + 12)
-        prior = district.prior_log_mean
-        return cls(offset + prior, variance, support, level + prior, observed)
+        own = np.s_[..., : district.size]
+        scatter = np.maximum((squares - 2 * offset * total + offset**2 * weight)[own], 0)
+        all_day = scatter.sum(axis=(0, 1)) + 4 * district.prior_variance[own]
+        variance = (_around(scatter) + 12 * all_day / (observed[own] + 4)) / (support[own] + 12)
+        prior, compact = district.prior_log_mean, np.float16
+        support = support[own].astype(compact)
+        return cls(offset + prior, variance.astype(compact), support, level + prior, observed)
 
     @classmethod
     def assumed(cls, district: District) -> Self:

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import dataclass
+from itertools import accumulate
 
 import msgspec
 
@@ -58,7 +59,10 @@ class Question:
 
     def curve(self) -> list[tuple[float, float]]:
         """(budget_s, probability) pairs, over all the budgets that are in doubt."""
-        return solver.on_time_curve(*self._trip, model=self._chance)
+        points = solver.on_time_curve(*self._trip, model=self._chance)
+        # The correction can dip where the best route changes, but more time never hurts.
+        chances = accumulate((probability for _, probability in points), max)
+        return list(zip((budget_s for budget_s, _ in points), chances, strict=True))
 
     def least_budget(self, probability: float) -> float | None:
         return solver.least_budget(*self._trip, probability, model=self._chance)

@@ -4,6 +4,7 @@ import logging
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 _RELEASE_AFTER_S = 1800.0
 # While history pours in, time leaps, and a fit would be out of date before it ended.
 _SETTLE_S = 2.0
+_THREADS = 2  # more would hold more districts' working arrays at once; add workers instead
 
 
 def run_forecaster(settings: Settings) -> None:
@@ -44,6 +46,7 @@ class ForecastDesk:
         self._noticed_at: dict[int, float] = {}
         self._leapt_at = 0.0
         self._backfilled: set[int] = set()
+        self._threads = ThreadPoolExecutor(_THREADS, thread_name_prefix="forecast")
         self._fitter = ThreadPoolExecutor(1, thread_name_prefix="fit")
         self._fitting: tuple[Forecaster, Future[Model]] | None = None
 
@@ -87,12 +90,14 @@ class ForecastDesk:
             self._noticed_at[notice.district] = time.monotonic()
             if notice.backfilled:
                 self._backfilled.add(notice.district)
-        for number in sorted(due):
-            forecaster = self._take_up(number)
-            forecaster.go_to(self._end_bins[number])
+        for number in due:
+            self._take_up(number).go_to(self._end_bins[number])
+        if self._worker.settings.external_clock:
             # A replay waits for each fit, so that it gives the same forecasts every time.
-            if self._worker.settings.external_clock and self._is_due(forecaster):
-                forecaster.model = self._fit(number, self._end_bins[number])
+            stale = [one for one in sorted(due) if self._is_due(self._forecasters[one])]
+            models = self._threads.map(self._fit, stale, [self._end_bins[one] for one in stale])
+            for number, model in zip(stale, models, strict=True):
+                self._forecasters[number].model = model
         self._issue(batch, sorted(due))
         self._release_idle()
 
@@ -103,8 +108,9 @@ class ForecastDesk:
                 np.concatenate([self._districts[one].segments for one in together])
             )
             recent = read_moments(batch.cursor, self._stored, end_bin - WINDOW, end_bin, segments)
-            for number in together:
-                forecast, scores = self._forecasters[number].issue(end_bin, recent)
+            forecasters = [self._forecasters[number] for number in together]
+            issued = self._threads.map(methodcaller("issue", end_bin, recent), forecasters)
+            for number, (forecast, scores) in zip(together, issued, strict=True):
                 store.write_forecast(batch.cursor, self._stored, number, forecast)
                 store.add_scores(batch.cursor, number, scores)
 

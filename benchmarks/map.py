@@ -1,4 +1,4 @@
-"""Measures a running map while it is dragged and zoomed: `python -m tests.web.smoothness URL`."""
+"""Measures a running map while it is dragged and zoomed: `python -m benchmarks.map URL`."""
 
 import math
 import os
