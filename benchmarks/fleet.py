@@ -136,9 +136,8 @@ def main(data):
         stale = np.array([one.forecast_time.timestamp() < START for one in decisions])
         last_s = seconds * np.flatnonzero(stale).max(initial=0) / len(stale)
         print(f"from the previous policy: {stale.mean():.1%}, the last after about {last_s:.0f} s")
-        print(
-            f"the router's peak memory: {peak_memory_mb(stack.supervisor.processes['router'].pid):,.0f} MB"
-        )
+        router = stack.supervisor.processes["router"]
+        print(f"the router's peak memory: {peak_memory_mb(router.pid):,.0f} MB")
 
 
 if __name__ == "__main__":

@@ -82,7 +82,8 @@ def main():
         baseline_s = time.monotonic() - started
         quiet_s = median(cycle(stack, NOW + step) for step in range(1, 6))
         print(
-            f"a cycle                      {quiet_s:6.1f} s  {quiet_s / baseline_s:.0f} x reading its moments"
+            f"a cycle                      {quiet_s:6.1f} s  "
+            f"{quiet_s / baseline_s:.0f} x reading its moments"
         )
         cycle(stack, NOW + 6, backfilled=True)
         time.sleep(3)

@@ -15,6 +15,9 @@ from pipeline.moments.statistics import BIN_S
 # Event time may move this far on the word of one device. A longer jump takes a quorum of them.
 MAX_STEP_S = 3600.0
 QUORUM = 3
+# Late records bring a fresh forecast once they pause. A large fleet's never do, and so cost none.
+_LATE_PAUSE_S = 2.0
+_AGAIN_EVERY_S = 20.0
 
 
 class Progress(Struct):
@@ -29,6 +32,8 @@ class Clock(Struct):
     leaders: dict[str, float] = {}  # the QUORUM devices with the newest times
     announced: float | None = None  # the end of the bin that forecasters last heard of
     backfilled_at: float | None = None  # when records last arrived far behind the watermark
+    late_at: float | None = None  # when records last arrived for a bin that was announced
+    repeated_at: float = 0.0  # when a bin was last announced again for their sake
 
     def observe(
         self, partition: str, times: Floats, newest_first: Iterable[tuple[str, float]], now: float
@@ -43,8 +48,11 @@ class Clock(Struct):
         if len(sound := times[times <= believed]):
             reached = _advanced(self.partitions.get(partition), min(float(sound.max()), now), now)
             self.partitions[partition] = Progress(reached.time, now)
-        if self.watermark is not None and times.min() < self.watermark - MAX_STEP_S:
+        closed = self.announced if self.watermark is None else self.watermark
+        if closed is not None and times.min() < closed - MAX_STEP_S:
             self.backfilled_at = now
+        if self.announced is not None and times.min() < self.announced:
+            self.late_at = now
 
     def advance(self, now: float, *, lateness_s: float, idle_s: float) -> None:
         if self.front is None:
@@ -69,9 +77,14 @@ class Clock(Struct):
         backfill_settled = self.backfilled_at is not None and now - self.backfilled_at > idle_s
         if backfill_settled:
             self.backfilled_at = None
+        if closed < (self.announced or 0):
+            self.backfilled_at = None  # history begins here; it is not behind anything
         if closed == self.announced and not (backfill_settled or again):
-            return None
-        self.announced = closed
+            paused = self.late_at is not None and now - self.late_at > _LATE_PAUSE_S
+            if not paused or now - self.repeated_at < _AGAIN_EVERY_S:
+                return None
+            self.repeated_at = now
+        self.announced, self.late_at = closed, None
         return closed
 
     def event_time(self, now: float) -> float:

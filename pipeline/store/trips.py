@@ -25,6 +25,12 @@ def lock_trips(cursor: Cursor, trip_ids: Iterable[str]) -> dict[str, Trip]:
     return {trip_id: _decode_trip(state) if state else Trip(trip_id) for trip_id, state in cursor}
 
 
+def read_trip(cursor: Cursor, trip_id: str) -> Trip | None:
+    """Without taking the router's lock on it."""
+    state = one_value(cursor, "SELECT state FROM trips WHERE trip_id = %s", [trip_id])
+    return _decode_trip(state) if state else None
+
+
 def write_trips(cursor: Cursor, trips: Iterable[Trip]) -> None:
     execute_values(
         cursor,

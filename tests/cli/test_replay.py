@@ -1,4 +1,4 @@
-"""`replay` and `demo`: files in, through the broker, Faust, PostgreSQL and the router, files out."""
+"""`replay` and `demo`: files in, through the broker, the roles and PostgreSQL, files out."""
 
 import csv
 import json

@@ -175,6 +175,7 @@ def test_columns_pairs_apply_where_the_heading_is(read):
 
 
 def test_each_gpx_track_is_a_vehicle(read):
-    track = '<trk><trkseg><trkpt lat="56.5" lon="10"><time>2024-03-13T08:00:00</time></trkpt></trkseg></trk>'
+    point = '<trkpt lat="56.5" lon="10"><time>2024-03-13T08:00:00</time></trkpt>'
+    track = f"<trk><trkseg>{point}</trkseg></trk>"
     gpx = f'<gpx xmlns="urn:gpx">{track}{track}</gpx>'
     assert read(gpx, DENMARK, GPS_FIXES) == [("table", T, 56.5, 10), ("table-2", T, 56.5, 10)]

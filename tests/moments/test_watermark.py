@@ -84,3 +84,26 @@ def test_a_backfill_neither_holds_nor_rewinds_a_live_feed_and_is_announced_once_
 
 def test_before_any_record_the_wall_clock_is_announced():
     assert Clock().announce(NOW + 5, idle_s=10) == NOW
+
+
+def test_late_records_bring_a_fresh_forecast_when_they_pause_but_not_too_often():
+    clock = Clock()
+    clock.announce(NOW + 300, idle_s=10)
+    announced = []
+    for second in range(300, 340):
+        if second in (301, 302, 308):
+            send(clock, "p0", NOW - 900, NOW + second)
+            send(clock, "p0", NOW + second, NOW + second)
+        watermark(clock, NOW + second)
+        if clock.announce(NOW + second, idle_s=10) == NOW:
+            announced.append(second)
+    assert announced == [305, 325]
+
+
+def test_history_that_ends_now_and_comes_in_one_batch_is_a_backfill():
+    clock = Clock()
+    clock.announce(NOW + 300, idle_s=10)
+    clock.observe(
+        "p0", np.array([NOW - 86_400, NOW + 300]), [(one, NOW + 300) for one in FLEET], NOW + 300
+    )
+    assert clock.backfilled_at == NOW + 300

@@ -77,8 +77,10 @@ def test_graphml_from_osmnx(load):
         f"""<graphml xmlns="urn:graphml">{keys}<graph edgedefault="directed">
         <node id="1"><data key="x">10</data><data key="y">56</data></node>
         <node id="2"><data key="x">10.01</data><data key="y">56</data></node>
-        <edge source="1" target="2" id="0"><data key="length">700</data><data key="highway">primary</data>
-          <data key="maxspeed">['20 mph', '30 mph']</data><data key="name">["O'Neil St", 'Main']</data></edge>
+        <edge source="1" target="2" id="0"><data key="length">700</data>
+          <data key="highway">primary</data>
+          <data key="maxspeed">['20 mph', '30 mph']</data>
+          <data key="name">["O'Neil St", 'Main']</data></edge>
         <edge source="1" target="2" id="1"/></graph></graphml>"""
     )
     assert (network.segment_ids, network.names) == (["1:2:0", "1:2:1"], ["O'Neil St", ""])

@@ -37,18 +37,19 @@ def osm_xml(ways, restrictions=(), missing=""):
         for node, (lat, lon) in places(MAP).items()
         if node not in missing
     ]
-    for way, given in ways.items():
+    for way, extra in ways.items():
         nodes = "".join(f'<nd ref="{number(node)}"/>' for node in way)
         parts.append(
-            f'<way id="{number(way)}">{nodes}{tags({"highway": "residential"} | given)}</way>'
+            f'<way id="{number(way)}">{nodes}{tags({"highway": "residential"} | extra)}</way>'
         )
-    for index, (given, *members) in enumerate(restrictions, 1):
+    for index, (extra, *members) in enumerate(restrictions, 1):
         listed = "".join(
-            f'<member type="{"way" if len(name) > 1 else "node"}" ref="{number(name)}" role="{role}"/>'
+            f'<member type="{"way" if len(name) > 1 else "node"}" '
+            f'ref="{number(name)}" role="{role}"/>'
             for role, name in zip(("from", "via", "to"), members, strict=True)
         )
         parts.append(
-            f'<relation id="{index}">{listed}{tags({"type": "restriction"} | given)}</relation>'
+            f'<relation id="{index}">{listed}{tags({"type": "restriction"} | extra)}</relation>'
         )
     return f'<?xml version="1.0"?><osm version="0.6">{"".join(parts)}</osm>'
 

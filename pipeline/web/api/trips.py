@@ -7,8 +7,7 @@ import msgspec
 from fastapi import APIRouter, Query, Response
 
 from pipeline.routing.trips import Trip
-from pipeline.store.trips import read_decisions, read_trips_under_way
-from pipeline.store.web_trips import read_trip
+from pipeline.store.trips import read_decisions, read_trip, read_trips_under_way
 from pipeline.web.limits import MAX_TRIPS_LISTED
 from pipeline.web.live import CurrentLive
 from pipeline.web.openapi import as_json, described
