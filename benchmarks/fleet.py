@@ -80,7 +80,8 @@ class Drivers:
                 # From when it was due, so that a stall cannot hide by holding events back.
                 self._sent_at[trip_id] = due
                 self._stack.publisher.send(outgoing(TRIP_EVENTS, event))
-            for decision in self._stack.decisions.poll(0.002):
+            wait_s = self._due[0][0] - time.monotonic() if self._due else 0.1
+            for decision in self._stack.decisions.poll(max(wait_s, 0.001)):
                 due = self._sent_at.pop(decision.trip_id)
                 yield 1000 * (time.monotonic() - due), decision
                 self._drive(decision, due + EVERY_S)
@@ -106,7 +107,7 @@ def round_trip_ms(stack):
     for number in range(100):
         started = time.monotonic()
         stack.publisher.send(outgoing(TRIP_EVENTS, TripCancel(f"unknown-{number}")))
-        while not stack.decisions.poll(0.002):
+        while not stack.decisions.poll(1):
             pass
         spent.append(1000 * (time.monotonic() - started))
     return np.median(spent)

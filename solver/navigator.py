@@ -49,7 +49,7 @@ class Navigator:
     ) -> bool:
         """Whether `advise` would solve, and so take milliseconds, not microseconds."""
         policy = self._policy
-        if policy is None or self._takes_up(conditions, time):
+        if policy is None or self.takes_up(conditions, time):
             return True
         if not policy.covers(node, time, came_by):
             return True
@@ -66,7 +66,7 @@ class Navigator:
     ) -> Advice:
         """Advice for a vehicle that reaches `node` by `came_by`, having driven `visited`."""
         policy = self._policy
-        takes_up = self._takes_up(conditions, time)
+        takes_up = self.takes_up(conditions, time)
         if policy is None or takes_up or not policy.covers(node, time, came_by):
             policy = solve(conditions, node, self.destination, time, self.deadline, came_by=came_by)
             if conditions is not self._conditions:
@@ -75,7 +75,8 @@ class Navigator:
         self._vertices += 1
         return self._policy.advise(node, time, came_by=came_by)
 
-    def _takes_up(self, conditions: Conditions, time: float) -> bool:
+    def takes_up(self, conditions: Conditions, time: float) -> bool:
+        """Whether these conditions are new, and it is time to solve from them."""
         held = self._conditions
         if held is None or conditions is held:
             return False

@@ -67,7 +67,8 @@ class Database:
                 yield cursor
         except errors.InsufficientPrivilege as error:
             raise ServerError(f"PostgreSQL refuses us: {_first_line(error)}") from None
-        except psycopg2.Error as error:
+        # psycopg2 raises SystemError if the connection is ended in the middle of a COPY.
+        except (psycopg2.Error, SystemError) as error:
             # A bare DatabaseError is libpq's own: the connection has failed without being closed.
             if connection.closed or type(error) is psycopg2.DatabaseError:
                 connection.close()

@@ -15,7 +15,7 @@ from pipeline.settings import Settings
 T = TypeVar("T")
 
 # The embedded broker sleeps through part of a fetch's wait, so the wait is a floor on latency.
-FETCH_WAIT_MS = 20
+FETCH_WAIT_MS = 10
 _REFUSALS = (
     errors.SaslAuthenticationFailedError,
     errors.UnsupportedSaslMechanismError,

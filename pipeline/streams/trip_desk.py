@@ -1,5 +1,7 @@
 """Answers a batch of trip and road events, in one transaction."""
 
+import os
+import sys
 import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
@@ -32,12 +34,15 @@ class TripDesk:
         settings, stored = worker.settings, worker.stored
         self._worker = worker
         self._situations = SituationReader(stored, dependent_links=settings.links == "dependent")
+        background = ThreadPoolExecutor(
+            settings.router_threads, "ahead", initializer=_yield_to_others
+        )
         every_s = settings.resolve_every_minutes and 60 * settings.resolve_every_minutes
         self._guide = Guide(
             stored.network,
             worker.database.run(self._situations.refresh),
             memory_bytes=settings.policy_memory_mb * 1_000_000,
-            may_hurry=not settings.external_clock,
+            background=None if settings.external_clock else background,
             navigator=partial(
                 Navigator, every_vertices=settings.resolve_every_vertices, every_s=every_s
             ),
@@ -94,6 +99,12 @@ class TripDesk:
         if not trip.under_way:
             self._guide.forget(trip.trip_id)
         return decisions
+
+
+def _yield_to_others() -> None:
+    """Only on Linux does a thread have a priority of its own."""
+    if sys.platform == "linux":
+        os.nice(10)
 
 
 def _learn_from_arrival(cursor: Cursor, trip: Trip) -> None:

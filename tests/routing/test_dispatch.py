@@ -1,6 +1,8 @@
 """The router's rules, on a drawn map. Each segment of the top road takes 30 s."""
 
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -42,7 +44,7 @@ class Desk:
         self.situation = Situation(
             graph_of(NETWORK), Outlook.assumed(NETWORK), (), Dependence.independent()
         )
-        self.guide = Guide(NETWORK, self.situation, memory_bytes=10**8, may_hurry=True, **options)
+        self.guide = Guide(NETWORK, self.situation, memory_bytes=10**8, **options)
         self.dispatcher = Dispatcher(self.guide, None)
         self.trip = Trip("t")
 
@@ -192,20 +194,40 @@ def test_a_stray_gets_a_new_route_but_jitter_at_a_junction_does_not(desk):
     assert desk.position("BE", 0.5, 45)[0].route == ["EF", "FD"]
 
 
-@pytest.mark.parametrize(("grace_s", "basis"), [(60, "old"), (0, "new")])
+@pytest.fixture
+def overloaded(monkeypatch):
+    """A trip under way, and a background that starts its work only when the event is set."""
+    monkeypatch.setattr(guide_module, "MANY_TRIPS", 0)
+    with ThreadPoolExecutor(1) as background:
+        free = threading.Event()
+        background.submit(free.wait)
+        desk = Desk(background=background)
+        desk.start()
+        yield desk, free, background
+        free.set()
+
+
+@pytest.mark.parametrize(("grace_s", "links"), [(60, "independent"), (0, "dependent")])
 def test_under_overload_the_previous_policy_serves_for_a_limited_time(
-    desk, monkeypatch, grace_s, basis
+    overloaded, monkeypatch, grace_s, links
 ):
-    monkeypatch.setattr(guide_module, "_SOLVING_PER_BATCH_S", -1)
+    desk, _, _ = overloaded
     monkeypatch.setattr(guide_module, "STALE_GRACE_S", grace_s)
-    desk.start()
     desk.guide.begin_batch(replace(desk.situation, dependence=Dependence(trips=100)))
-    assert desk.vertex("B", 30).links == {"old": "independent", "new": "dependent"}[basis]
+    assert desk.vertex("B", 30).links == links
 
 
-def test_overload_never_sends_a_vehicle_into_a_closure(desk, monkeypatch):
-    monkeypatch.setattr(guide_module, "_SOLVING_PER_BATCH_S", -1)
-    desk.start()
+def test_a_policy_solved_in_the_background_serves_the_next_event(overloaded, monkeypatch):
+    desk, free, background = overloaded
+    desk.guide.begin_batch(replace(desk.situation, dependence=Dependence(trips=100)))
+    free.set()
+    background.shutdown()
+    monkeypatch.delattr("solver.navigator.solve")
+    assert desk.vertex("B", 30).links == "dependent"
+
+
+def test_overload_never_sends_a_vehicle_into_a_closure(overloaded):
+    desk, _, _ = overloaded
     desk.close("CD")
     assert desk.vertex("B", 30).next_segment == "BE"
 
