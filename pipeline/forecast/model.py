@@ -78,6 +78,7 @@ def fit_model(district: District, read: ReadMoments, end_bin: int, zone: tzinfo)
     profile = Profile.from_sums(district, sums)
     usual = profile.log_mean[slots(range(history.first_bin, history.end_bin), zone)]
     paper = PotentialFunctions.fit(district, history, usual)
+    del usual  # as large as the history, and the learner needs the room
     teacher = _Teacher(district, history, zone, paper)
     learner = teacher.teach(observed, sums, end_bin)
     return Model(end_bin, len(observed), profile, paper, learner)

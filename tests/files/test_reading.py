@@ -115,7 +115,7 @@ def test_an_ambiguous_file_names_its_line_and_remedy(read, row, remedy, options,
         (HEADER + "a,45364.33333,5", "spreadsheet's day number"),
         (HEADER.replace(",", ";") + "a;0;1.200", "decimal or thousands"),
         (HEADER + "a,soon,5", "no usable row.*time is not a time"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04", "workbook"),
     ],
 )
