@@ -1,19 +1,23 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint kernels install
 
 demo: .venv/runtime-installed  ## Simulated traffic through the whole stack. ARGS=--headless ends by itself.
 	$(BIN)/duetime demo $(ARGS)
 
-test: .venv/dev-installed
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+test: kernels
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiled once here, and not by each test process at the same time.
+kernels: .venv/dev-installed
+	$(BIN)/python -m tests.kernels
 
 install: .venv/runtime-installed
 
