@@ -62,7 +62,8 @@ class PotentialFunctions:
                 columns.append(np.tile(places.ravel(), COMPONENTS))
             starts += [starts[-1] + 2 * M * len(members) * (k + 1) for k in range(COMPONENTS)]
         shape = len(used) * COMPONENTS, 2 * M * len(district.segments)
-        own, level = history.columns(slice(district.size)), usual[-1, : district.size]
+        own = history.columns(slice(district.size))
+        level = usual[-1, : district.size].copy()  # a view would keep all of `usual` alive
         fitted = cls(
             tiles.reshape(2, -1),
             csr_array(

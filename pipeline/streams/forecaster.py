@@ -1,8 +1,6 @@
 """The forecast role: a Faust agent that forecasts each district when its bins close."""
 
-import ctypes
 import logging
-import platform
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -30,21 +28,13 @@ log = logging.getLogger(__name__)
 _RELEASE_AFTER_S = 1800.0
 # While history pours in, time leaps, and a fit would be out of date before it ended.
 _SETTLE_S = 2.0
-_M_MMAP_THRESHOLD = -3
 _THREADS = 2  # more would hold more districts' working arrays at once; add workers instead
 
 
 def run_forecaster(settings: Settings) -> None:
-    _return_freed_arrays()
     with Worker.start(settings, "forecast") as worker:
         desk = ForecastDesk(worker)
         run_agent(worker, [CLOSED_BINS], desk.handle, desk.tick)
-
-
-def _return_freed_arrays() -> None:
-    """glibc would keep arrays of up to 32 MB in its heap, and each fit would leave it larger."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 1 << 21)
 
 
 class ForecastDesk:
