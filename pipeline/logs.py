@@ -8,7 +8,7 @@ from pipeline.settings import Settings
 from schemas.times import to_rfc3339
 
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "color_message"}
-_DSN_PASSWORD = re.compile(r"(://[^:/@\s]*:|password\s*=\s*)(?:'[^']*'|[^\s@&]+)")
+_DSN_PASSWORD = re.compile(r"(://[^:/@\s]*:(?=\S*@)|password\s*=\s*)(?:'[^']*'|[^\s@&]+)")
 # They log every reconnection and rebalance. A failure that matters reaches us as an exception.
 _CLIENT_LOGGERS = ("faust", "mode", "aiokafka", "kafka", "asyncio", "pipeline.streams.faust_app")
 

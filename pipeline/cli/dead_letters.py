@@ -9,7 +9,7 @@ import typer
 
 from pipeline.cli.connect import DataDir, running_settings
 from pipeline.cli.options import AsJson
-from pipeline.cli.wording import printable
+from pipeline.cli.wording import counted, printable
 from pipeline.errors import InputError
 from pipeline.progress import note
 from pipeline.store import dead_letters as store
@@ -49,7 +49,7 @@ def list_dead_letters(
             print(
                 printable(f"{letter_id}  {refused.topic}  {letter.reason}  {letter.record[:200]}")
             )
-    note(f"{len(found):,} shown, of {total:,} dead letters.")
+    note(f"{len(found):,} shown, of {counted(total, 'dead letter')}.")
 
 
 @group.command()
@@ -67,4 +67,4 @@ def resend(
     with Database(settings) as database:
         migrate(database)
         sent = database.run(partial(store.resend, ids=ids or (), topic=topic, reason=reason))
-    print(f"Queued {sent:,} records. A running worker sends them within seconds.")
+    print(f"Queued {counted(sent, 'record')}, for a running worker to send within seconds.")

@@ -9,6 +9,7 @@ import typer
 
 from pipeline.cli.connect import DataDir, running_settings
 from pipeline.cli.options import Columns, Timezone
+from pipeline.cli.wording import counted
 from pipeline.errors import InputError
 from pipeline.files import tables
 from pipeline.files.formats import json_records
@@ -56,7 +57,7 @@ def feed(
         if sent:
             note(f"{sent:,} records were sent before this; sent again, they count twice.")
         raise
-    print(f"Sent {sent:,} records to {settings.topic(chosen)}.")
+    print(f"Sent {counted(sent, 'record')} to {settings.topic(chosen)}.")
 
 
 def _send_table(
