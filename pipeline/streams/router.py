@@ -36,17 +36,24 @@ def run_router(settings: Settings) -> None:
         )
         for stop_signal in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop_signal, lambda *_: stopping.set())
+        assignment = _Assignment()
         try:
-            _consume(consumer, worker, desk, stopping)
+            _consume(consumer, assignment, worker, desk, stopping)
         finally:
-            consumer.close(autocommit=False, timeout_ms=2000)
+            # Leaving halfway through a join jams the embedded broker's group for good.
+            # A member that just vanishes is timed out.
+            if assignment.settled:
+                consumer.close(autocommit=False, timeout_ms=2000)
 
 
 def _consume(
-    consumer: KafkaConsumer, worker: Worker, desk: TripDesk, stopping: threading.Event
+    consumer: KafkaConsumer,
+    assignment: "_Assignment",
+    worker: Worker,
+    desk: TripDesk,
+    stopping: threading.Event,
 ) -> None:
     names = {worker.settings.topic(topic): topic.name for topic in (TRIP_EVENTS, ROAD_EVENTS)}
-    assignment = _Assignment()
     consumer.subscribe(list(names), listener=assignment)
     committed_at = time.monotonic()
     while not stopping.is_set():
@@ -81,10 +88,10 @@ def _resume(consumer: KafkaConsumer, worker: Worker, names: dict[str, str]) -> N
 class _Assignment(ConsumerRebalanceListener):
     """Only takes note: kafka-python calls it on its network thread, which must not block."""
 
-    changed = False
+    changed = settled = False
 
     def on_partitions_revoked(self, revoked: Iterable[TopicPartition]) -> None:
-        """Nothing is held back between polls."""
+        self.settled = False
 
     def on_partitions_assigned(self, assigned: Iterable[TopicPartition]) -> None:
-        self.changed = True
+        self.changed = self.settled = True
