@@ -23,7 +23,6 @@ from pipeline.files.writer import make_folder, write_table
 from pipeline.moments.loading import load_link_times
 from pipeline.moments.statistics import BIN_S
 from pipeline.network.load import load_network
-from pipeline.progress import note
 from pipeline.settings import Settings
 from schemas.times import to_rfc3339
 
@@ -192,9 +191,9 @@ _trip_command(
 def _begin(columns: str | None, timezone: str | None, plot_folder: Path | None) -> ReadOptions:
     if plot_folder:
         make_folder(plot_folder)
-    if timezone is None:
-        note("Time of day is taken in UTC; --timezone sets the city's own zone.")
-    return ReadOptions.from_flags(columns, timezone)
+    options = ReadOptions.from_flags(columns, timezone)
+    options.say_if_utc_is_assumed()
+    return options
 
 
 def _time(text: str | None, options: ReadOptions, flag: str) -> float | None:

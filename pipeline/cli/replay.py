@@ -47,8 +47,7 @@ def replay(
     roads = load_network(network, options)
     planned = read_trips(trips, roads, options, need_depart=True)
     make_folder(out)
-    if options.timezone is None:
-        note("Time of day is taken in UTC; --timezone sets the city's own zone.")
+    options.say_if_utc_is_assumed()
     with (
         trial_servers(settings, "replay", keep=True) as servers,
         run_stack(servers, roads, timezone=timezone or "UTC") as stack,

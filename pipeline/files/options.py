@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pipeline.errors import InputError
 from pipeline.files import tables
+from pipeline.progress import note
 from pipeline.settings import Settings
 
 
@@ -29,6 +30,11 @@ class ReadOptions:
             settings.date_order,
             settings.decimal_mark,
         )
+
+    def say_if_utc_is_assumed(self) -> None:
+        """For commands whose results depend on the time of day."""
+        if self.timezone is None:
+            note("Time of day is taken in UTC; --timezone sets the city's own zone.")
 
     @property
     def zone(self) -> tzinfo:

@@ -15,6 +15,16 @@ def checked_seconds(given: float | datetime, field: str, timezone: tzinfo) -> fl
     raise InputError(f"{field} {given} is not between 1970 and 2100")
 
 
+def checked_closure_end(
+    start: float, end: float | datetime | None, timezone: tzinfo
+) -> float | None:
+    """None for a closure that lasts until it is withdrawn."""
+    seconds = None if end is None else checked_seconds(end, "end", timezone)
+    if seconds is not None and seconds <= start:
+        raise InputError("a closure must end after it starts")
+    return seconds
+
+
 def checked_deadline(
     time: float, budget_s: float | None, deadline: float | datetime | None, timezone: tzinfo
 ) -> float:

@@ -1,7 +1,7 @@
 """Stores closures, and asks the routers of the trips that they touch to look again."""
 
 from pipeline.errors import InputError
-from pipeline.routing.event_times import checked_seconds
+from pipeline.routing.event_times import checked_closure_end, checked_seconds
 from pipeline.store import closures
 from pipeline.store.database import Cursor
 from pipeline.store.networks import StoredNetwork
@@ -45,7 +45,5 @@ def _store(cursor: Cursor, event: RoadEvent, stored: StoredNetwork) -> None:
         closures.withdraw_closures(cursor, segment_id, since)
         return
     start = checked_seconds(event.start, "start", timezone)
-    end = None if event.end is None else checked_seconds(event.end, "end", timezone)
-    if end is not None and end <= start:
-        raise InputError("a closure must end after it starts")
+    end = checked_closure_end(start, event.end, timezone)
     closures.add_closure(cursor, segment_id, start, end)

@@ -8,7 +8,7 @@ import msgspec
 from fastapi import APIRouter, Response
 
 from pipeline.moments.validation import Checks, check_link_times
-from pipeline.routing.event_times import checked_deadline, checked_seconds
+from pipeline.routing.event_times import checked_closure_end, checked_deadline, checked_seconds
 from pipeline.web.bodies import JsonBody, decode_records, refuse_records
 from pipeline.web.city import City
 from pipeline.web.limits import MAX_EVENTS
@@ -138,8 +138,6 @@ def _check_road_event(event: RoadEvent, city: City) -> None:
         return
     with blaming("start"):
         start = checked_seconds(event.start, "start", city.timezone)
-    if isinstance(event, Closure) and event.end is not None:
+    if isinstance(event, Closure):
         with blaming("end"):
-            end = checked_seconds(event.end, "end", city.timezone)
-        if end <= start:
-            raise RefusedError(422, [Cause("end", "a closure must end after it starts")])
+            checked_closure_end(start, event.end, city.timezone)
