@@ -4,7 +4,6 @@ import json
 from functools import partial
 from typing import Annotated
 
-import msgspec
 import typer
 
 from pipeline.cli.connect import DataDir, running_settings
@@ -12,10 +11,6 @@ from pipeline.cli.options import AsJson
 from pipeline.cli.wording import counted, printable
 from pipeline.errors import InputError
 from pipeline.progress import note
-from pipeline.store import dead_letters as store
-from pipeline.store.database import Database
-from pipeline.store.migrations import migrate
-from pipeline.streams.batch import dead_letter
 
 group = typer.Typer(no_args_is_help=True, help="List refused records, or send them again.")
 app = typer.Typer()
@@ -34,6 +29,13 @@ def list_dead_letters(
     data_dir: DataDir = None,
 ) -> None:
     """Print the oldest refused records that have not been sent again."""
+    import msgspec
+
+    from pipeline.store import dead_letters as store
+    from pipeline.store.database import Database
+    from pipeline.store.migrations import migrate
+    from pipeline.streams.batch import dead_letter
+
     settings = running_settings("dead-letters", data_dir=data_dir)
     with Database(settings) as database:
         migrate(database)
@@ -61,6 +63,10 @@ def resend(
     data_dir: DataDir = None,
 ) -> None:
     """Send refused records to their topics again. One that fails again gets a new id."""
+    from pipeline.store import dead_letters as store
+    from pipeline.store.database import Database
+    from pipeline.store.migrations import migrate
+
     if not (ids or topic or reason or everything):
         raise InputError("say which to send: ids, --topic, --reason or --all")
     settings = running_settings("dead-letters", data_dir=data_dir)

@@ -1,5 +1,7 @@
 """`duetime demo`: simulated traffic through the whole stack."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from pathlib import Path
 from statistics import fmean, median
@@ -9,19 +11,14 @@ import typer
 
 from pipeline.cli.options import Columns, Port, Timezone
 from pipeline.cli.wording import describe_decision, printable
-from pipeline.logs import configure_logs
-from pipeline.network.model import Network
 from pipeline.progress import note
-from pipeline.settings import Settings
-from pipeline.stack.supervisor import ROLES, with_web_port
-from pipeline.store.activity import STREAM_ROLES
-from schemas.messages import Decision
-from schemas.times import to_datetime
 
 if TYPE_CHECKING:
+    from pipeline.network.model import Network
     from pipeline.simulation.demo import Demo
     from pipeline.simulation.incidents import Incident
     from pipeline.store.networks import StoredNetwork
+    from schemas.messages import Decision
 
 app = typer.Typer()
 
@@ -46,9 +43,13 @@ def demo(
     timezone: Timezone = None,
 ) -> None:
     """Run simulated traffic and vehicles through Kafka, the agents, PostgreSQL and the router."""
+    from pipeline.logs import configure_logs
+    from pipeline.settings import Settings
     from pipeline.simulation.demo import Demo
     from pipeline.stack.running import run_stack
     from pipeline.stack.servers import trial_servers
+    from pipeline.stack.supervisor import ROLES, with_web_port
+    from pipeline.store.activity import STREAM_ROLES
 
     settings = Settings.load(port=port, simulated=True).quiet()
     settings = settings if headless else with_web_port(settings)
@@ -95,14 +96,17 @@ def _roads(path: Path | None, seed: int, columns: str | None, timezone: str | No
 class _Commentary:
     """Prints a trip's start and end, and any decision that changes its way or its chance."""
 
-    def __init__(self, stored: "StoredNetwork") -> None:
+    def __init__(self, stored: StoredNetwork) -> None:
         self._timezone = stored.timezone
         self._network = stored.network
         self._names = dict(zip(stored.network.segment_ids, stored.network.names, strict=True))
         self._told: dict[str, Decision] = {}
         self._solve_ms: list[float] = []
 
-    def tell(self, event: "Decision | Incident") -> None:
+    def tell(self, event: Decision | Incident) -> None:
+        from schemas.messages import Decision
+        from schemas.times import to_datetime
+
         if not isinstance(event, Decision):
             street = self._network.names[event.segment] or self._network.segment_ids[event.segment]
             time = to_datetime(event.start).astimezone(self._timezone)
@@ -115,7 +119,7 @@ class _Commentary:
         if event.next_segment is None:
             self._told.pop(event.trip_id, None)
 
-    def sum_up(self, running: "Demo") -> None:
+    def sum_up(self, running: Demo) -> None:
         outcomes = [one for one in running.fleet.outcomes.values() if one.last.status == "arrived"]
         print("\nSummary of simulated traffic")
         print(f"  link times sent   {running.records:,}")

@@ -10,12 +10,7 @@ from pipeline.cli.options import Columns, FilesCommand, Timezone, files_option
 from pipeline.cli.sources import BareNetwork, DriverFlag, ModelFile, VehicleFlag, open_model
 from pipeline.cli.wording import counted, printable
 from pipeline.errors import InputError
-from pipeline.files.options import ReadOptions
-from pipeline.files.writer import write_table
 from pipeline.progress import note, progress
-from pipeline.routing.drives import driver_from
-from pipeline.routing.etas import checked_quantiles, estimate_arrivals, eta_columns
-from pipeline.routing.plans import read_eta_requests
 
 app = typer.Typer()
 
@@ -35,6 +30,12 @@ def eta(
     timezone: Timezone = None,
 ) -> None:
     """Give each trip's mean time and its quantiles."""
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import write_table
+    from pipeline.routing.drives import driver_from
+    from pipeline.routing.etas import checked_quantiles, estimate_arrivals, eta_columns
+    from pipeline.routing.plans import read_eta_requests
+
     try:
         wanted = checked_quantiles(map(float, quantiles.split(",")))
     except ValueError:

@@ -1,9 +1,11 @@
 """`duetime evaluate`: how good the forecasts, the probabilities and the routes are on your data."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,21 +21,11 @@ from pipeline.cli.options import (
     files_option,
 )
 from pipeline.errors import InputError
-from pipeline.evaluation import plots, tallies
-from pipeline.evaluation.backtest import Backtest, Prediction
-from pipeline.evaluation.experiment import Experiment, Outcomes
-from pipeline.evaluation.periods import chosen_bins
-from pipeline.evaluation.scenarios import Scenario
-from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES
-from pipeline.files.dates import parse_time
-from pipeline.files.options import ReadOptions
-from pipeline.files.writer import make_folder, write_table
-from pipeline.moments.loading import load_link_times
-from pipeline.moments.statistics import BIN_S
-from pipeline.network.load import load_network
-from pipeline.settings import Settings
-from pipeline.simulation.city import SAMARA_NODES, SAMARA_SEGMENTS, generate_city
-from schemas.times import to_rfc3339
+
+if TYPE_CHECKING:
+    from pipeline.evaluation.backtest import Prediction
+    from pipeline.evaluation.experiment import Outcomes
+    from pipeline.files.options import ReadOptions
 
 group = typer.Typer(no_args_is_help=True, help="Score forecasts, probabilities and routes.")
 app = typer.Typer()
@@ -65,6 +57,16 @@ def forecast(
     timezone: Timezone = None,
 ) -> None:
     """A rolling backtest by horizon, against the last value and the profile."""
+    from pipeline.evaluation.backtest import Backtest
+    from pipeline.evaluation.periods import chosen_bins
+    from pipeline.files.dates import parse_time
+    from pipeline.files.writer import write_table
+    from pipeline.moments.loading import load_link_times
+    from pipeline.moments.statistics import BIN_S
+    from pipeline.network.load import load_network
+    from pipeline.settings import Settings
+    from schemas.times import to_rfc3339
+
     options, settings = _begin(columns, timezone, plot_folder), Settings.load(predictor=predictor)
     start, end = (
         parse_time(test_from, options, "--test-from"),
@@ -91,10 +93,12 @@ def forecast(
             pass
     tables.show_forecast(backtest.results(), as_json)
     if plot_folder:
+        from pipeline.evaluation import plots
+
         plots.plot_forecast(backtest.results(), plot_folder / "forecast.png")
 
 
-def _trip_command(name: str, summary: str, strategies: Sequence[str], report: Any) -> None:
+def _trip_command(name: str, summary: str, report: Any, *, compares: bool) -> None:
     """Both experiments take the same flags."""
 
     @group.command(name, help=summary, cls=FilesCommand)
@@ -110,7 +114,7 @@ def _trip_command(name: str, summary: str, strategies: Sequence[str], report: An
         test_until: Until = None,
         trips: Annotated[int, Flag(min=1, max=1_000_000, help="How many trips to choose.")] = 1000,
         nodes: Annotated[
-            int, Flag(max=100_000, help=f"The size of a generated city. Samara has {SAMARA_NODES}.")
+            int, Flag(max=100_000, help="The size of a generated city. Samara has 9721.")
         ] = 600,
         seed: Annotated[int, Flag(min=0, help="Other trips, and other simulated traffic.")] = 1,
         hours: Hours = None,
@@ -121,6 +125,16 @@ def _trip_command(name: str, summary: str, strategies: Sequence[str], report: An
         columns: Columns = None,
         timezone: Timezone = None,
     ) -> None:
+        from pipeline.evaluation.experiment import Experiment
+        from pipeline.evaluation.periods import chosen_bins
+        from pipeline.evaluation.scenarios import Scenario
+        from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES
+        from pipeline.moments.loading import load_link_times
+        from pipeline.network.load import load_network
+        from pipeline.settings import Settings
+        from pipeline.simulation.city import SAMARA_NODES, SAMARA_SEGMENTS, generate_city
+        from schemas.times import to_rfc3339
+
         options, settings = (
             _begin(columns, timezone, plot_folder),
             Settings.load(predictor=predictor),
@@ -154,6 +168,7 @@ def _trip_command(name: str, summary: str, strategies: Sequence[str], report: An
             predictor=settings.predictor,
             dependent_links=settings.links == "dependent",
         )
+        strategies = list(STRATEGIES) if compares else [EVERY_VERTEX]
         outcomes = experiment.run(scenario.trips(trips, seed, is_chosen), strategies)
         setting = {
             "traffic": "recorded" if link_times else "simulated",
@@ -168,6 +183,8 @@ def _trip_command(name: str, summary: str, strategies: Sequence[str], report: An
 def _report_calibration(
     outcomes: Outcomes, setting: dict[str, Any], as_json: bool, folder: Path | None
 ) -> None:
+    from pipeline.evaluation import tallies
+
     models = {
         "duetime": tallies.bands(outcomes.promised, outcomes.on_time()),
         "independent": tallies.bands(outcomes.promised_if_independent, outcomes.on_time()),
@@ -176,30 +193,40 @@ def _report_calibration(
         setting | {"dependence": outcomes.dependence.describe()}, models, as_json
     )
     if folder:
+        from pipeline.evaluation import plots
+
         plots.plot_reliability(models, folder / "calibration.png")
 
 
 def _report_routing(
     outcomes: Outcomes, setting: dict[str, Any], as_json: bool, folder: Path | None
 ) -> None:
+    from pipeline.evaluation import tallies
+    from pipeline.evaluation.strategies import EVERY_VERTEX
+
     standings, saved_s = tallies.standings(outcomes), tallies.time_saved_s(outcomes, EVERY_VERTEX)
     tables.show_routing(setting, standings, tallies.histogram(saved_s), as_json)
     if folder:
+        from pipeline.evaluation import plots
+
         plots.plot_routing(standings, saved_s, folder / "routing.png")
 
 
 _trip_command(
-    "calibration", "Promised against observed on-time share.", [EVERY_VERTEX], _report_calibration
+    "calibration", "Promised against observed on-time share.", _report_calibration, compares=False
 )
 _trip_command(
     "routing",
     "The same trips in the same traffic, guided in six ways.",
-    list(STRATEGIES),
     _report_routing,
+    compares=True,
 )
 
 
 def _begin(columns: str | None, timezone: str | None, plot_folder: Path | None) -> ReadOptions:
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import make_folder
+
     if plot_folder:
         make_folder(plot_folder)
     options = ReadOptions.from_flags(columns, timezone)
@@ -208,10 +235,15 @@ def _begin(columns: str | None, timezone: str | None, plot_folder: Path | None) 
 
 
 def _time(text: str | None, options: ReadOptions, flag: str) -> float | None:
+    from pipeline.files.dates import parse_time
+
     return parse_time(text, options, flag) if text else None
 
 
 def _rows(predictions: Iterator[Prediction], segment_ids: list[str]) -> Iterator[tuple[Any, ...]]:
+    from pipeline.moments.statistics import BIN_S
+    from schemas.times import to_rfc3339
+
     for one in predictions:
         time = to_rfc3339(one.bin * BIN_S)
         moments = (values.astype(float).round(3).tolist() for values in (one.mean_s, one.std_s))

@@ -11,13 +11,6 @@ from pipeline.cli.learn import GpsFiles, LinkTimesFiles, SensorFiles
 from pipeline.cli.options import AsJson, Columns, Timezone, files_option
 from pipeline.cli.sources import BareNetwork, ModelFile, open_model
 from pipeline.errors import InputError
-from pipeline.evaluation import plots
-from pipeline.evaluation.trip_backtest import score_trips
-from pipeline.files.dates import parse_time
-from pipeline.files.options import ReadOptions
-from pipeline.files.writer import make_folder
-from pipeline.learning.model import Exports, has_ended, learn_roads, read_past_trips, with_trips
-from schemas.times import to_rfc3339
 
 Flag = typer.Option
 _LEARNED_SHARE = 0.75
@@ -43,6 +36,13 @@ def trips(
     timezone: Timezone = None,
 ) -> None:
     """Learn from earlier trips, and score the ETAs of later ones beside simple rivals."""
+    from pipeline.evaluation.trip_backtest import score_trips
+    from pipeline.files.dates import parse_time
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import make_folder
+    from pipeline.learning.model import Exports, has_ended, learn_roads, read_past_trips, with_trips
+    from schemas.times import to_rfc3339
+
     if model and (link_times or gps or sensor_readings):
         raise InputError("--model is scored as it is: give --network to learn from other files")
     if plot_folder:
@@ -78,4 +78,6 @@ def trips(
     }
     tables.show_trips(setting, scores, as_json)
     if plot_folder:
+        from pipeline.evaluation import plots
+
         plots.plot_trips(scores, plot_folder / "trips.png")

@@ -1,13 +1,17 @@
 """How the evaluations' results are printed."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pipeline.cli.wording import printable
-from pipeline.evaluation.backtest import Result
-from pipeline.evaluation.tallies import BANDS, Band, Share, Standing
-from pipeline.evaluation.trip_backtest import QUANTILES, TripScore
+
+if TYPE_CHECKING:
+    from pipeline.evaluation.backtest import Result
+    from pipeline.evaluation.tallies import Band, Share, Standing
+    from pipeline.evaluation.trip_backtest import TripScore
 
 _BAR = 40
 
@@ -37,6 +41,8 @@ def show_forecast(results: Sequence[Result], as_json: bool) -> None:
 
 
 def show_trips(setting: Mapping[str, Any], scores: Sequence[TripScore], as_json: bool) -> None:
+    from pipeline.evaluation.trip_backtest import QUANTILES
+
     if as_json:
         print(json.dumps({**setting, "scores": [one._asdict() for one in scores]}))
         return
@@ -62,6 +68,8 @@ def show_trips(setting: Mapping[str, Any], scores: Sequence[TripScore], as_json:
 def show_calibration(
     setting: Mapping[str, Any], models: Mapping[str, Sequence[Band]], as_json: bool
 ) -> None:
+    from pipeline.evaluation.tallies import BANDS
+
     if as_json:
         print(
             json.dumps(

@@ -1,10 +1,12 @@
 """`duetime feed`: files, standard input or a live feed's URL, into a topic."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,15 +14,13 @@ from pipeline.cli.connect import DataDir, running_settings
 from pipeline.cli.options import Columns, FilesCommand, Timezone
 from pipeline.cli.wording import counted
 from pipeline.errors import InputError
-from pipeline.feeds.download import FeedDownError, download, is_url
-from pipeline.files.options import ReadOptions
 from pipeline.progress import note
-from pipeline.stack.servers import prepare
-from pipeline.store.database import Database
-from pipeline.store.networks import StoredNetwork, read_network
-from pipeline.streams.feeders import Feeder, feeder_for
-from pipeline.streams.publisher import Publisher
 from schemas import topics
+
+if TYPE_CHECKING:
+    from pipeline.files.options import ReadOptions
+    from pipeline.store.networks import StoredNetwork
+    from pipeline.streams.feeders import Feeder
 
 app = typer.Typer()
 
@@ -59,6 +59,14 @@ def feed(
     data_dir: DataDir = None,
 ) -> None:
     """Send records to the running system, in time order. Local times are in its network's zone."""
+    from pipeline.feeds.download import is_url
+    from pipeline.files.options import ReadOptions
+    from pipeline.stack.servers import prepare
+    from pipeline.store.database import Database
+    from pipeline.store.networks import read_network
+    from pipeline.streams.feeders import feeder_for
+    from pipeline.streams.publisher import Publisher
+
     settings = running_settings("feed", data_dir=data_dir)
     chosen = topics.BY_NAME.get(topic.removeprefix(f"{settings.topic_prefix}."))
     if chosen is None or chosen not in topics.INPUTS:
@@ -102,6 +110,8 @@ def _at_home(options: ReadOptions, stored: StoredNetwork | None) -> ReadOptions:
 
 def _fetched(feeder: Feeder, url: str, header: str | None, every_s: float | None) -> Iterator[int]:
     """A feed that has been read once may fail for a while. One that never was is a mistake."""
+    from pipeline.feeds.download import FeedDownError, download
+
     due = time.monotonic()
     yield from feeder.send(download(url, header))
     if every_s:

@@ -17,11 +17,6 @@ from pipeline.cli.sources import (
     open_model,
 )
 from pipeline.errors import InputError
-from pipeline.files.options import ReadOptions
-from pipeline.network.places import parse_place
-from pipeline.routing.drives import driver_from
-from pipeline.routing.etas import checked_quantiles
-from pipeline.routing.isochrones import isochrones
 
 app = typer.Typer()
 
@@ -40,6 +35,12 @@ def isochrone(
     timezone: Timezone = None,
 ) -> None:
     """Print, as GeoJSON, the area that is reached in time with a given chance."""
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.places import parse_place
+    from pipeline.routing.drives import driver_from
+    from pipeline.routing.etas import checked_quantiles
+    from pipeline.routing.isochrones import isochrones
+
     try:
         limits = list(map(float, minutes.split(",")))
     except ValueError:

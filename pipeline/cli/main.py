@@ -4,7 +4,6 @@ import importlib
 import os
 import signal
 import sys
-from importlib import metadata
 from typing import Annotated
 
 import typer
@@ -12,7 +11,8 @@ import typer
 from pipeline.errors import DuetimeError, InputError
 from pipeline.progress import note
 
-# Each module's `app` holds the commands beside it. Only the module that is asked for is imported.
+# Each module's `app` holds the commands beside it. A command imports what it works with only when
+# it runs, so that `--help` and a mistyped flag are answered at once.
 _MODULES = {
     "demo": "demo",
     "up": "up",
@@ -55,6 +55,8 @@ def build_app(command: str | None = None) -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib import metadata
+
         print(f"duetime {metadata.version('duetime')}")
         raise typer.Exit
 

@@ -1,27 +1,23 @@
 """`duetime match`: a file of GPS fixes becomes a link-times table."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import numpy as np
-import pyarrow as pa
 import typer
 
 from pipeline.cli.options import Columns, FilesCommand, NetworkFile, Timezone, files_option
 from pipeline.errors import InputError
-from pipeline.files.inputs import files_of, paths_of
-from pipeline.files.options import ReadOptions
-from pipeline.files.reader import read_table
-from pipeline.files.tables import GPS_FIXES
-from pipeline.files.writer import write_table
-from pipeline.matching.coverage import Coverage
-from pipeline.matching.offline import match_fixes
-from pipeline.matching.parameters import MAX_GAP_S, SEARCH_RADIUS_M
-from pipeline.network.load import load_network
-from pipeline.network.model import Network
 from pipeline.progress import note, progress
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from pipeline.matching.coverage import Coverage
+    from pipeline.network.model import Network
 
 app = typer.Typer()
 
@@ -37,6 +33,14 @@ def match(
     timezone: Timezone = None,
 ) -> None:
     """Turn a file of GPS fixes into link times."""
+    from pipeline.files.inputs import files_of, paths_of
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.reader import read_table
+    from pipeline.files.tables import GPS_FIXES
+    from pipeline.files.writer import write_table
+    from pipeline.matching.coverage import Coverage
+    from pipeline.network.load import load_network
+
     if out.resolve() in map(Path.resolve, [network_file, *files_of(paths_of(gps) or [])]):
         raise InputError(f"--out would overwrite the input {out}: give another file")
     options = ReadOptions.from_flags(columns, timezone)
@@ -52,6 +56,10 @@ def match(
 def _rows(
     network: Network, fixes: Iterator[pa.RecordBatch], coverage: Coverage
 ) -> Iterator[tuple[str, float, float, str]]:
+    import numpy as np
+
+    from pipeline.matching.offline import match_fixes
+
     segment_ids = np.array(network.segment_ids, object)
     results = match_fixes(network, fixes)
     # The first result waits for the whole file, so one progress bar ends before the next begins.
@@ -68,6 +76,8 @@ def _rows(
 
 
 def _why_nothing(coverage: Coverage) -> str:
+    from pipeline.matching.parameters import MAX_GAP_S, SEARCH_RADIUS_M
+
     if coverage.fixes.off_road > coverage.fixes.received / 2:
         return (
             f"Most fixes are over {SEARCH_RADIUS_M:g} m from any road: check that the network "

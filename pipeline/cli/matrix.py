@@ -16,13 +16,7 @@ from pipeline.cli.sources import (
     open_model,
 )
 from pipeline.cli.wording import counted, printable
-from pipeline.files.options import ReadOptions
-from pipeline.files.writer import write_pairs
 from pipeline.progress import note
-from pipeline.routing.drives import driver_from
-from pipeline.routing.etas import checked_quantiles, quantile_name
-from pipeline.routing.matrices import travel_matrix
-from pipeline.routing.plans import read_places
 
 app = typer.Typer()
 
@@ -43,6 +37,13 @@ def matrix(
     timezone: Timezone = None,
 ) -> None:
     """Write a row for each pair: its mean time, its distance, and any quantile."""
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import write_pairs
+    from pipeline.routing.drives import driver_from
+    from pipeline.routing.etas import checked_quantiles, quantile_name
+    from pipeline.routing.matrices import travel_matrix
+    from pipeline.routing.plans import read_places
+
     who = driver_from(driver, vehicle)
     wanted = [] if quantile is None else checked_quantiles([quantile])
     city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))

@@ -1,9 +1,11 @@
 """`duetime model`: between a model file and the running system."""
 
+from __future__ import annotations
+
 import json
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,13 +13,11 @@ from pipeline.cli.connect import DataDir, reachable_database, store_network
 from pipeline.cli.options import AsJson
 from pipeline.cli.wording import facts_table
 from pipeline.errors import InputError
-from pipeline.learning.model_file import read_model, write_model
 from pipeline.progress import note
-from pipeline.store.database import Database
-from pipeline.store.migrations import migrate
-from pipeline.store.models import export_model, import_model
-from pipeline.store.networks import StoredNetwork, read_network
-from pipeline.store.trip_model import is_still_learning
+
+if TYPE_CHECKING:
+    from pipeline.store.database import Database
+    from pipeline.store.networks import StoredNetwork
 
 group = typer.Typer(no_args_is_help=True, help="Export, import or describe a model file.")
 app = typer.Typer()
@@ -32,6 +32,12 @@ def export(
     data_dir: DataDir = None,
 ) -> None:
     """Write all that the running system has learned."""
+    from pipeline.learning.model_file import write_model
+    from pipeline.store.database import Database
+    from pipeline.store.migrations import migrate
+    from pipeline.store.models import export_model
+    from pipeline.store.trip_model import is_still_learning
+
     with reachable_database("model", data_dir) as settings, Database(settings) as database:
         migrate(database)
         stored = _network(database)
@@ -45,6 +51,10 @@ def export(
 @group.command("import")
 def import_command(file: File, data_dir: DataDir = None) -> None:
     """Make its network the running system's, and add its history to what the system knows."""
+    from pipeline.learning.model_file import read_model
+    from pipeline.store.database import Database
+    from pipeline.store.models import import_model
+
     model = read_model(file)
     with reachable_database("model", data_dir) as settings, Database(settings) as database:
         print(store_network(settings, model.network, model.timezone))
@@ -55,11 +65,15 @@ def import_command(file: File, data_dir: DataDir = None) -> None:
 @group.command()
 def info(file: File, as_json: AsJson = False) -> None:
     """Say what it was learned from, without any server."""
+    from pipeline.learning.model_file import read_model
+
     summary = read_model(file).summary()
     print(json.dumps(summary) if as_json else facts_table(summary))
 
 
 def _network(database: Database) -> StoredNetwork:
+    from pipeline.store.networks import read_network
+
     if (stored := database.run(read_network)) is None:
         raise InputError("there is no network yet: run `duetime network import FILE`")
     return stored

@@ -4,21 +4,10 @@ import json
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import typer
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from pipeline.cli.connect import DataDir, import_network
 from pipeline.cli.options import AsJson, Columns, Timezone
-from pipeline.files.options import ReadOptions
-from pipeline.network.findings import Findings
-from pipeline.network.load import load_network
-from pipeline.network.model import Network, is_timed
-from pipeline.network.parts import detached_parts
-from pipeline.network.rules.vehicle_rules import VehicleRules
-from pipeline.network.table import export_network
-from pipeline.network.vehicles import CAR, TRUCK
 from pipeline.progress import note
 
 group = typer.Typer(no_args_is_help=True, help="Import, describe or export a road network.")
@@ -36,6 +25,9 @@ def import_command(
     file: File, columns: Columns = None, timezone: Timezone = None, data_dir: DataDir = None
 ) -> None:
     """Make this the running system's map. Unchanged segments keep their history."""
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.load import load_network
+
     network = load_network(file, ReadOptions.from_flags(columns, timezone))
     import_network(network, timezone=timezone, data_dir=data_dir)
 
@@ -45,9 +37,15 @@ def info(
     file: File, as_json: AsJson = False, columns: Columns = None, timezone: Timezone = None
 ) -> None:
     """Count a network's parts, and say what was left out and where it falls apart."""
+    from pipeline.cli.network_facts import count_facts
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.findings import Findings
+    from pipeline.network.load import load_network
+    from pipeline.network.parts import detached_parts
+
     findings = Findings()
     network = load_network(file, ReadOptions.from_flags(columns, timezone), findings=findings)
-    facts, found, parts = _facts(network), findings.listed(), detached_parts(network)
+    facts, found, parts = count_facts(network), findings.listed(), detached_parts(network)
     if as_json:
         listed = {
             "findings": [one._asdict() for one in found],
@@ -76,6 +74,10 @@ def export(
     timezone: Timezone = None,
 ) -> None:
     """Write a network as a table, which shows each segment's id."""
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.load import load_network
+    from pipeline.network.table import export_network
+
     network = load_network(file, ReadOptions.from_flags(columns, timezone))
     export_network(network, out)
     note(f"Wrote {network.segment_count:,} segments.")
@@ -86,31 +88,3 @@ def _print_some(heading: str, lines: list[str], most: int) -> None:
         print(f"\n{heading}:", *lines[:most], sep="\n  ")
     if len(lines) > most:
         print(f"  and {len(lines) - most:,} more, which --json lists")
-
-
-def _facts(network: Network) -> dict[str, float]:
-    ways = (np.ones(network.segment_count), (network.from_node, network.to_node))
-    count, component = connected_components(
-        csr_array(ways, (network.node_count,) * 2), connection="strong"
-    )
-    car, truck = VehicleRules(network, CAR), VehicleRules(network, TRUCK)
-    ends = network.from_node.astype(np.int64), network.to_node.astype(np.int64)
-    forth, back = (first * network.node_count + last for first, last in (ends, ends[::-1]))
-    timed = [rule for rule in network.rules if is_timed(rule)]
-    return {
-        "nodes": network.node_count,
-        "segments": network.segment_count,
-        "length_km": round(float(network.length_m.sum()) / 1000, 1),
-        "turn_restrictions": len(network.banned_turns)
-        + sum(len(rule["segments"]) > 1 for rule in network.rules),
-        "components": int(count),
-        "largest_component_nodes": int(np.bincount(component).max()),
-        "self_loops": int((network.from_node == network.to_node).sum()),
-        "zero_length_segments": int((network.length_m == 0).sum()),
-        "two_way_segments": int(np.isin(back, forth).sum()),
-        "ferry_segments": int(network.is_ferry.sum()),
-        "local_only_segments": len(car.local),
-        "segments_shut_to_cars": int(car.impassable.sum()),
-        "segments_shut_to_trucks": int(truck.impassable.sum()),
-        "conditional_rules": len(timed),
-    }

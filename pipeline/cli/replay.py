@@ -6,25 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
 
 from pipeline.cli.options import Columns, Files, FilesCommand, NetworkFile, Timezone, files_option
-from pipeline.evaluation.recording import Recordings
-from pipeline.evaluation.replay import Replay
-from pipeline.evaluation.replay_results import write_results
-from pipeline.files.options import ReadOptions
 from pipeline.files.pairs import tell_unmatched_pairs
-from pipeline.files.writer import make_folder
-from pipeline.logs import configure_logs
-from pipeline.network.load import load_network
 from pipeline.progress import note
-from pipeline.routing.plans import read_trips
-from pipeline.settings import Settings
-from pipeline.simulation.fleet import Fleet
-from pipeline.stack.running import run_stack
-from pipeline.stack.servers import trial_servers
-from schemas.messages import TripStart
 
 app = typer.Typer()
 
@@ -43,6 +29,22 @@ def replay(
     timezone: Timezone = None,
 ) -> None:
     """Play recorded traffic through Kafka in time order, and drive each trip by its decisions."""
+    import msgspec
+
+    from pipeline.evaluation.recording import Recordings
+    from pipeline.evaluation.replay import Replay
+    from pipeline.evaluation.replay_results import write_results
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import make_folder
+    from pipeline.logs import configure_logs
+    from pipeline.network.load import load_network
+    from pipeline.routing.plans import read_trips
+    from pipeline.settings import Settings
+    from pipeline.simulation.fleet import Fleet
+    from pipeline.stack.running import run_stack
+    from pipeline.stack.servers import trial_servers
+    from schemas.messages import TripStart
+
     started, options = time.monotonic(), ReadOptions.from_flags(columns, timezone)
     settings = Settings.load(external_clock=True).quiet()
     configure_logs(settings, "replay")

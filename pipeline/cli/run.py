@@ -1,11 +1,13 @@
 """`duetime run`: one role, for deployment."""
 
+from __future__ import annotations
+
 import logging
 import os
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,9 +15,9 @@ from pipeline.cli.connect import DataDir, store_network
 from pipeline.cli.options import Columns, FilesCommand, Host, Port, Timezone
 from pipeline.errors import DuetimeError, InputError
 from pipeline.files.pairs import tell_unmatched_pairs
-from pipeline.logs import configure_logs
-from pipeline.settings import Settings
-from pipeline.stack.discovery import discover
+
+if TYPE_CHECKING:
+    from pipeline.settings import Settings
 
 app = typer.Typer()
 log = logging.getLogger(__name__)
@@ -44,6 +46,9 @@ def run(
     data_dir: DataDir = None,
 ) -> None:
     """Run one role against DUETIME_KAFKA and DUETIME_POSTGRES. Start more to scale out."""
+    from pipeline.logs import configure_logs
+    from pipeline.settings import Settings
+    from pipeline.stack.discovery import discover
     from pipeline.streams.worker import RestartError
 
     settings = discover(Settings.load(data_dir=data_dir, host=host, port=port))

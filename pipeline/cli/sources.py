@@ -1,18 +1,19 @@
 """Where a command that needs no server gets its knowledge: a model file, or a bare network."""
 
+from __future__ import annotations
+
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from pipeline.errors import InputError
-from pipeline.files.dates import parse_time
-from pipeline.files.options import ReadOptions
-from pipeline.learning.model import CityModel
-from pipeline.learning.model_file import read_model
-from pipeline.network.load import load_network
 from pipeline.progress import note
+
+if TYPE_CHECKING:
+    from pipeline.files.options import ReadOptions
+    from pipeline.learning.model import CityModel
 
 ModelFile = Annotated[
     Path | None, Option("--model", metavar="FILE", help="What `duetime learn` wrote.")
@@ -38,6 +39,8 @@ Origin = Annotated[str, Option("--from", help="A node id, or lat,lon.")]
 
 
 def departure_from(depart: str | None, options: ReadOptions) -> float:
+    from pipeline.files.dates import parse_time
+
     return parse_time(depart, options, "--depart") if depart else round(time.time())
 
 
@@ -45,6 +48,10 @@ def open_model(
     model: Path | None, network: Path | None, options: ReadOptions
 ) -> tuple[CityModel, ReadOptions]:
     """With the options for files that ask about it."""
+    from pipeline.learning.model import CityModel
+    from pipeline.learning.model_file import read_model
+    from pipeline.network.load import load_network
+
     if model:
         if network:
             note(f"The model holds its own network, so {network} is not read.")

@@ -8,11 +8,7 @@ import typer
 from pipeline.cli.options import Timezone
 from pipeline.cli.sources import BareNetwork, ModelFile, open_model
 from pipeline.cli.wording import counted
-from pipeline.files.dates import parse_time
-from pipeline.files.options import ReadOptions
-from pipeline.files.writer import write_table
 from pipeline.progress import note
-from pipeline.routing.learned_speeds import learned_speeds
 
 app = typer.Typer()
 
@@ -29,6 +25,11 @@ def speeds(
     timezone: Timezone = None,
 ) -> None:
     """Write an hour's learned speeds, for OSRM's --segment-speed-file."""
+    from pipeline.files.dates import parse_time
+    from pipeline.files.options import ReadOptions
+    from pipeline.files.writer import write_table
+    from pipeline.routing.learned_speeds import learned_speeds
+
     city, options = open_model(model, network, ReadOptions.from_flags(None, timezone))
     found = learned_speeds(city.snapshot, parse_time(at, options, "--at"), osm or network)
     # OSRM allows no header, so the first row takes its place.

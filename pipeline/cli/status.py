@@ -1,19 +1,19 @@
 """`duetime status`: is it running, is it keeping up, and are its forecasts any good."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-import msgspec
 import typer
 
 from pipeline.cli.connect import DataDir, running_settings
 from pipeline.cli.options import AsJson
 from pipeline.cli.wording import duration
-from pipeline.store.database import Database
-from pipeline.store.migrations import migrate
-from pipeline.streams.status import Status, StatusReader
-from schemas import topics
-from schemas.times import to_rfc3339
+
+if TYPE_CHECKING:
+    from pipeline.streams.status import Status
 
 app = typer.Typer()
 
@@ -28,6 +28,12 @@ _BASES = {
 @app.command()
 def status(as_json: AsJson = False, data_dir: DataDir = None) -> None:
     """Show workers, lag, the forecast's age and its scores."""
+    import msgspec
+
+    from pipeline.store.database import Database
+    from pipeline.store.migrations import migrate
+    from pipeline.streams.status import StatusReader
+
     settings = running_settings("status", data_dir=data_dir)
     with Database(settings) as database, StatusReader(settings, database) as reader:
         migrate(database)
@@ -39,6 +45,9 @@ def status(as_json: AsJson = False, data_dir: DataDir = None) -> None:
 
 
 def _lines(found: Status) -> Iterator[str]:
+    from schemas import topics
+    from schemas.times import to_rfc3339
+
     forecast = "none yet"
     if found.forecast_time is not None:
         forecast = f"{to_rfc3339(found.forecast_time)}, {duration(found.forecast_age_s or 0)} old"

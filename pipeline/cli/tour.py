@@ -1,11 +1,12 @@
 """`duetime tour`: the chance of meeting each stop's deadline, with no server."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-import msgspec
 import typer
 
 from pipeline.cli.options import AsJson, Columns, FilesCommand, Timezone, files_option
@@ -20,12 +21,9 @@ from pipeline.cli.sources import (
     open_model,
 )
 from pipeline.cli.wording import chance, counted, duration, printable
-from pipeline.files.options import ReadOptions
-from pipeline.network.places import parse_place
-from pipeline.routing.drives import driver_from
-from pipeline.routing.etas import checked_quantiles
-from pipeline.routing.plans import read_stops
-from pipeline.routing.tours import AT_RISK, TourAnswer, TourQuestion
+
+if TYPE_CHECKING:
+    from pipeline.routing.tours import TourAnswer
 
 app = typer.Typer()
 
@@ -47,6 +45,15 @@ def tour(
     timezone: Timezone = None,
 ) -> None:
     """Give each stop's chance and time of arrival, and the chance of meeting them all."""
+    import msgspec
+
+    from pipeline.files.options import ReadOptions
+    from pipeline.network.places import parse_place
+    from pipeline.routing.drives import driver_from
+    from pipeline.routing.etas import checked_quantiles
+    from pipeline.routing.plans import read_stops
+    from pipeline.routing.tours import TourQuestion
+
     who = driver_from(driver, vehicle)
     if probability is not None:
         checked_quantiles([probability])
@@ -62,6 +69,8 @@ def tour(
 
 
 def _lines(answer: TourAnswer, zone: tzinfo) -> Iterator[str]:
+    from pipeline.routing.tours import AT_RISK
+
     day = answer.depart.astimezone(zone).date()
 
     def clock(time: datetime | None) -> str:

@@ -1,19 +1,20 @@
 """`duetime up`: every role on one machine."""
 
+from __future__ import annotations
+
 import time
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import typer
 
 from pipeline.cli.connect import DataDir, store_network
 from pipeline.cli.options import Columns, FilesCommand, Host, NetworkFile, Port, Timezone
 from pipeline.files.pairs import tell_unmatched_pairs
-from pipeline.logs import configure_logs
 from pipeline.progress import note
-from pipeline.settings import Settings
-from pipeline.stack.discovery import advertise, own_data_dir
-from pipeline.stack.servers import Servers, prepare, start_servers
-from pipeline.stack.supervisor import ROLES, Supervisor, with_web_port
+
+if TYPE_CHECKING:
+    from pipeline.stack.servers import Servers
 
 app = typer.Typer()
 
@@ -29,7 +30,12 @@ def up(
 ) -> None:
     """Run every role on this machine, ready for real feeds. Ctrl-C stops it."""
     from pipeline.files.options import ReadOptions
+    from pipeline.logs import configure_logs
     from pipeline.network.load import load_network
+    from pipeline.settings import Settings
+    from pipeline.stack.discovery import advertise, own_data_dir
+    from pipeline.stack.servers import prepare, start_servers
+    from pipeline.stack.supervisor import ROLES, Supervisor, with_web_port
 
     settings = with_web_port(Settings.load(data_dir=data_dir, host=host, port=port))
     configure_logs(settings, "up")

@@ -1,19 +1,19 @@
 """`duetime watch`: follow the route-decisions topic."""
 
-from contextlib import suppress
-from typing import Annotated
+from __future__ import annotations
 
-import msgspec
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
+
 import typer
 
 from pipeline.cli.connect import DataDir, running_settings
 from pipeline.cli.options import AsJson
 from pipeline.cli.wording import describe_decision
 from pipeline.progress import note
-from pipeline.stack.servers import prepare
-from pipeline.streams.subscriber import Subscriber
-from schemas.messages import Decision
-from schemas.topics import ROUTE_DECISIONS
+
+if TYPE_CHECKING:
+    from schemas.messages import Decision
 
 app = typer.Typer()
 
@@ -30,6 +30,10 @@ def watch(
     data_dir: DataDir = None,
 ) -> None:
     """Print route decisions as they are made."""
+    from pipeline.stack.servers import prepare
+    from pipeline.streams.subscriber import Subscriber
+    from schemas.topics import ROUTE_DECISIONS
+
     settings = running_settings("watch", data_dir=data_dir)
     prepare(settings)
     from_start = from_start or trip_id is not None
@@ -48,5 +52,7 @@ def watch(
 
 
 def _show(decision: Decision, as_json: bool) -> None:
+    import msgspec
+
     line = msgspec.json.encode(decision).decode() if as_json else describe_decision(decision)
     print(line, flush=True)

@@ -1,9 +1,13 @@
 """How decisions and durations read in a terminal."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from datetime import UTC, tzinfo
+from typing import TYPE_CHECKING
 
-from schemas.messages import Decision
+if TYPE_CHECKING:
+    from schemas.messages import Decision
 
 
 def printable(text: str) -> str:
