@@ -2,19 +2,17 @@
 
 from collections.abc import Mapping
 
-from pipeline.store.database import Cursor
+from pipeline.store.database import Cursor, values_of
 
 STREAM_ROLES = ("ingest", "forecast", "router")
 _ALIVE_S = 30
 
 
 def add_to_counters(cursor: Cursor, partition: int, amounts: Mapping[str, int]) -> None:
-    for name, amount in sorted(amounts.items()):
+    if rows := [(name, partition, amount) for name, amount in sorted(amounts.items())]:
         cursor.execute(
-            """INSERT INTO counters VALUES (%s, %s, %s)
-               ON CONFLICT (name, partition)
-               DO UPDATE SET total = counters.total + excluded.total""",
-            [name, partition, amount],
+            f"""INSERT INTO counters {values_of(cursor, rows)} ON CONFLICT (name, partition)
+                DO UPDATE SET total = counters.total + excluded.total"""
         )
 
 

@@ -1,8 +1,8 @@
 """Connections and transactions. Every other store function takes a cursor from here."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, Self, TypeVar
 
 import psycopg2
@@ -15,7 +15,7 @@ from pipeline.errors import InputError, ServerDownError, ServerError
 from pipeline.retries import retry
 from pipeline.settings import Settings
 
-__all__ = ["Cursor", "Database", "one_value"]
+__all__ = ["Cursor", "Database", "one_value", "values_of"]
 
 T = TypeVar("T")
 _REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf")
@@ -46,24 +46,26 @@ class Database:
         self._idle: list[Connection] = []
         self._lock = threading.Lock()
 
-    def run(self, work: Callable[[Cursor], T]) -> T:
+    def run(self, work: Callable[[Cursor], T], *, autocommit: bool = False) -> T:
         """Do `work` in one transaction, from the start again if the connection drops.
 
         A commit whose answer was lost is repeated too, so `work` must be safe to do twice.
+        `autocommit` saves two round trips, for work that is a single `execute`.
         """
 
         def attempt() -> T:
-            with self.transaction() as cursor:
+            with self.transaction(autocommit=autocommit) as cursor:
                 return work(cursor)
 
         return retry(attempt, on=ServerDownError, for_s=self._retry_s)
 
     @contextmanager
-    def transaction(self) -> Iterator[Cursor]:
+    def transaction(self, *, autocommit: bool = False) -> Iterator[Cursor]:
         """One attempt: commits at the end of the block, or rolls back."""
         connection = self._take_connection()
         try:
-            with connection, connection.cursor() as cursor:
+            connection.autocommit = autocommit
+            with nullcontext() if autocommit else connection, connection.cursor() as cursor:
                 yield cursor
         except errors.InsufficientPrivilege as error:
             raise ServerError(f"PostgreSQL refuses us: {_first_line(error)}") from None
@@ -116,6 +118,11 @@ def one_value(cursor: Cursor, query: str, parameters: Any = None) -> Any:
     cursor.execute(query, parameters)
     row = cursor.fetchone()
     return row[0] if row else None
+
+
+def values_of(cursor: Cursor, rows: Iterable[tuple[Any, ...]]) -> str:
+    """A VALUES list of at least one row, for a statement that takes no other parameters."""
+    return "VALUES " + b",".join(cursor.mogrify("%s", [row]) for row in rows).decode()
 
 
 def _first_line(error: Exception) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from pipeline.store.database import Cursor
+from pipeline.store.database import Cursor, values_of
 
 Partition = tuple[str, int]  # a topic's name without the prefix, and a partition's number
 
@@ -15,21 +15,21 @@ def advance_offsets(
     The rows stay locked until commit: a worker that has lost a partition without knowing it, and
     the one that has taken it over, cannot both store the same record.
     """
-    before = {}
-    for (topic, partition), next_offset in sorted(next_offsets.items()):
-        key = [topic, topic_ids[topic], partition]
-        cursor.execute(
-            """INSERT INTO offsets (topic, topic_id, partition) VALUES (%s, %s, %s)
-               ON CONFLICT (topic, topic_id, partition) DO UPDATE SET updated_at = now()
-               RETURNING next_offset""",
-            key,
-        )
-        [(before[topic, partition],)] = cursor.fetchall()
-        cursor.execute(
-            """UPDATE offsets SET next_offset = greatest(next_offset, %s)
-               WHERE (topic, topic_id, partition) = (%s, %s, %s)""",
-            [next_offset, *key],
-        )
+    if not next_offsets:
+        return {}
+    keys = [(topic, topic_ids[topic], partition) for topic, partition in sorted(next_offsets)]
+    cursor.execute(
+        f"""INSERT INTO offsets (topic, topic_id, partition) {values_of(cursor, keys)}
+            ON CONFLICT (topic, topic_id, partition) DO UPDATE SET updated_at = now()
+            RETURNING topic, partition, next_offset"""
+    )
+    before = {(topic, partition): next_offset for topic, partition, next_offset in cursor}
+    rows = [(*key, next_offsets[key[0], key[2]]) for key in keys]
+    cursor.execute(
+        f"""INSERT INTO offsets (topic, topic_id, partition, next_offset) {values_of(cursor, rows)}
+            ON CONFLICT (topic, topic_id, partition)
+            DO UPDATE SET next_offset = greatest(offsets.next_offset, excluded.next_offset)"""
+    )
     return before
 
 

@@ -17,7 +17,7 @@ class Outgoing(NamedTuple):
 
 def add_to_outbox(cursor: Cursor, messages: Sequence[Outgoing]) -> list[int]:
     insert = "INSERT INTO outbox (topic, value, key, partition) VALUES %s RETURNING id"
-    return [row[0] for row in execute_values(cursor, insert, messages, fetch=True)]
+    return [row[0] for row in execute_values(cursor, insert, messages, page_size=1000, fetch=True)]
 
 
 def read_outbox(cursor: Cursor, *, older_than_s: float) -> dict[int, Outgoing]:

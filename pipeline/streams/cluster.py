@@ -1,6 +1,7 @@
 """Our topics on the broker: creating them, and telling one incarnation from the next."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from kafka import KafkaAdminClient, errors
@@ -23,9 +24,9 @@ class Cluster:
         """Create those that are missing. Returns each one's id, by its name without the prefix."""
         return self._retry(self._create_topics)
 
-    def topic_ids(self) -> dict[str, str]:
-        """The ids of those of our topics that exist."""
-        return self._retry(self._topic_ids)
+    def topic_ids(self, names: Iterable[str] = topics.BY_NAME) -> dict[str, str]:
+        """The ids of those of our topics, or of the named ones, that exist."""
+        return self._retry(partial(self._topic_ids, list(names)))
 
     def delete_topics(self) -> None:
         names = [self._settings.topic(topics.BY_NAME[name]) for name in self.topic_ids()]
@@ -47,8 +48,8 @@ class Cluster:
 
         return retry(attempt, on=ServerDownError, for_s=self._settings.retry_s)
 
-    def _topic_ids(self) -> dict[str, str]:
-        names = {self._settings.topic(topic): topic.name for topic in topics.ALL}
+    def _topic_ids(self, wanted: Iterable[str] = topics.BY_NAME) -> dict[str, str]:
+        names = {self._settings.topic(topics.BY_NAME[name]): name for name in wanted}
         ids = {}
         for described in self._admin.describe_topics(list(names)):
             error = errors.for_code(described["error_code"])

@@ -20,6 +20,8 @@ from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, SENSOR_READINGS, Topic
 
 # Faust's cost is per message, so records travel in arrays.
 _ARRAY_RECORDS = 2000
+# `flush` cuts it short, so what is sent together goes in one request and waits for nothing.
+_LINGER_MS = 20
 # kafka-python's buffer has no limit of its own.
 _MAX_UNCONFIRMED_BYTES = 8_000_000
 # Any key will do on this topic, but a stuck sensor shows only if its readings stay in order.
@@ -39,6 +41,7 @@ class Publisher:
             enable_idempotence=True,
             allow_auto_create_topics=False,
             compression_type="lz4" if compress else None,
+            linger_ms=_LINGER_MS,
             request_timeout_ms=10_000,
             delivery_timeout_ms=timeout_ms,
             max_block_ms=timeout_ms,

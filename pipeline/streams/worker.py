@@ -4,8 +4,9 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from pipeline.errors import DuetimeError, ServerError
 from pipeline.settings import Settings
@@ -93,7 +94,7 @@ class Worker:
         started = time.monotonic()
         if messages:
             # Offsets of a re-created topic, taken for the old one's, would skip or repeat records.
-            self._check_topics()
+            self._check_topics({message.topic for message in messages})
         batch, waiting = self.database.run(transact)
         self._publish(waiting)
         if messages:
@@ -110,7 +111,7 @@ class Worker:
         """Call often. Shows that the worker is alive, and notices what others have changed."""
         if time.monotonic() - self._checked_in_at < _CHECK_IN_EVERY_S:
             return
-        self._check_topics()
+        self._check_topics(self._topic_ids)
         self.database.run(self._report_alive)
         self.publish_abandoned(_ABANDONED_AFTER_S)
         self._checked_in_at = time.monotonic()
@@ -153,7 +154,7 @@ class Worker:
         for message in waiting.values():
             self.publisher.send(message)
         self.publisher.flush()
-        self.database.run(lambda cursor: outbox.remove_from_outbox(cursor, list(waiting)))
+        self.database.run(partial(outbox.remove_from_outbox, ids=list(waiting)), autocommit=True)
 
     def _report_alive(self, cursor: Cursor) -> None:
         self._check_network(cursor)
@@ -164,8 +165,8 @@ class Worker:
         if network_version(cursor) != self.stored.version:
             raise RestartError("a new network was imported")
 
-    def _check_topics(self) -> None:
-        if self._cluster.topic_ids() != self._topic_ids:
+    def _check_topics(self, names: Collection[str]) -> None:
+        if self._cluster.topic_ids(names) != {name: self._topic_ids[name] for name in names}:
             raise RestartError("a topic was deleted or re-created")
 
 
