@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from solver.compiled import Floats, Ints, Records, kernel
 from solver.graph import Graph, checked_indices, grouped
-from solver.roads import Roads, read_segments, spell_at
+from solver.roads import Roads, spell_at
 from solver.spots import (
     ARRIVING,
     DIRECT,
@@ -132,12 +132,14 @@ class Conditions:
 
     def parts(self, route: ArrayLike) -> tuple[Ints, Floats, Floats]:
         """(real segments, from_fraction, to_fraction): what a route drives of which segments."""
-        segments, roads = self.checked_route(route), self.roads
-        return (
-            self.graph.original[read_segments(roads, segments, "segment", segments)],
-            read_segments(roads, segments, "from_fraction", np.zeros(len(segments))),
-            read_segments(roads, segments, "to_fraction", np.ones(len(segments))),
-        )
+        segments, count = self.checked_route(route), self.graph.segment_count
+        starts, ends = np.zeros(len(segments)), np.ones(len(segments))
+        if len(self.roads.parts):
+            for index in (segments >= count).nonzero()[0].tolist():
+                part = self.roads.parts[segments[index] - count]
+                segments[index] = part["segment"]
+                starts[index], ends[index] = part["from_fraction"], part["to_fraction"]
+        return self.graph.original.take(segments), starts, ends
 
     def locate(self, node: int, driven: Sequence[int]) -> tuple[int, int | None]:
         """(node, came_by) for a vehicle at `node`, which has driven these segments in this order.
@@ -147,6 +149,8 @@ class Conditions:
         if not len(driven) or self._node_after(driven[-1]) != node:
             return node, None
         graph, first = self.graph, len(driven) - 1
+        if driven[-1] < graph.real_count and driven[-1] not in graph.copies_of:
+            return node, int(driven[-1])
         while first and driven[first] in graph.copies_of:
             first -= 1
         last = int(self.traced(driven[first:])[-1])
@@ -227,6 +231,8 @@ class Conditions:
         return self.graph.to_node[segment] if part < 0 else parts["to_node"][part]
 
     def _end(self, given: int | Sequence[Spot], spare_node: int) -> tuple[int, Spots]:
+        if isinstance(given, int) and 0 <= given < self.graph.node_count:
+            return int(given), ()
         if isinstance(given, Sequence):
             return spare_node, checked_spots(self.graph, given)
         return int(checked_indices(given, self.graph.node_count, "node")), ()

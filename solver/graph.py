@@ -75,8 +75,8 @@ class Graph:
 def checked_indices(values: ArrayLike, count: int, kind: str) -> Ints:
     """Kernels do not check bounds, so every index is checked on its way in."""
     indices = np.asarray(values, np.int64)
-    outside = (indices < 0) | (indices >= count)
-    if outside.any():
+    outside = indices.view(np.uint64) >= count  # a negative one reads as huge
+    if np.count_nonzero(outside):
         raise ValueError(f"there is no {kind} {indices[outside][0]}: there are {count} {kind}s")
     return indices.astype(np.int32)
 

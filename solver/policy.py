@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from solver.compiled import Records
 from solver.conditions import Conditions
 from solver.corridor import U_TURN_WORTH
@@ -102,7 +104,11 @@ class Policy:
 
     def covers(self, node: int, time: float, came_by: int | None = None) -> bool:
         """Whether the policy holds the answer that solving again would give."""
-        return self._look_up(self._rest_of_trip(node, time, came_by)) is not None
+        return self.look_up(node, time, came_by) is not None
+
+    def look_up(self, node: int, time: float, came_by: int | None = None) -> Advice | None:
+        """The advice, if the policy covers the vehicle. It never solves."""
+        return self._look_up(self._rest_of_trip(node, time, came_by))
 
     def advise(
         self, node: int, time: float, *, came_by: int | None = None, visited: Sequence[int] = ()
@@ -183,9 +189,9 @@ def avoidable(conditions: Conditions, visited: Sequence[int]) -> Sequence[int]:
 
 def _planned_for(conditions: Conditions, legs: Records, turns: Records, rest: TripProblem) -> bool:
     """Whether the vehicle came by a leg of the table, and no sooner than was thought possible."""
-    if not len(turns) or rest.depart < legs[turns[0]["leg"]]["entry_from"]:
+    if not len(turns) or rest.depart < legs["entry_from"][turns["leg"][0]]:
         return False
-    if rest.came_by < 0 or (legs["segment"] == rest.came_by).any():
+    if rest.came_by < 0 or np.count_nonzero(legs["segment"] == rest.came_by):
         return True
     # A vehicle reports the real segment on which it set out.
     first_parts = enumerate(conditions.origin_spots, conditions.graph.segment_count + LEAVING)

@@ -14,8 +14,10 @@ def named(graph: Graph, roads: Roads, route: Ints) -> Ints:
     """The route with each copy, of a segment or of an arriving part, replaced by its original."""
     if not graph.copies_of:
         return route
-    names = np.append(graph.original, graph.segment_count + _original_parts(graph, roads))
-    return names[route].astype(np.int32)
+    names, count = graph.original.take(route, mode="clip"), graph.segment_count
+    if np.count_nonzero(spare := route >= count):
+        names[spare] = count + _original_parts(graph, roads)[route[spare] - count]
+    return names
 
 
 def traced(

@@ -24,9 +24,16 @@ class RoutedTrips(Columns):
     destination: Floats
     vehicle_id: Texts  # None where unknown
 
+    def __len__(self) -> int:
+        return len(self.sums)
+
     def share(self, name: str) -> Floats:
         """Of the route's mean time."""
-        return self.sums[name] / np.maximum(self.sums["mean_s"], 1e-9)
+        return self.sums[name] / self._mean_s
+
+    @cached_property
+    def _mean_s(self) -> Floats:
+        return np.maximum(self.sums["mean_s"], 1e-9)
 
     @cached_property
     def route_features(self) -> dict[str, Floats]:

@@ -51,12 +51,18 @@ class Steps(Columns):
 
 def sums_up_to(steps: Steps, facts: Records, adjustment: Floats, neighbour: float) -> Records:
     """For each step, the sums over the route that it ends. `adjustment` multiplies its mean."""
-    before, segments = (np.asarray(one, np.int64) for one in (steps.before, steps.segment))
-    share, mean_s, std_s, adjustment = (
-        np.asarray(one, np.float64) for one in (steps.share, steps.mean_s, steps.std_s, adjustment)
+    sums = np.zeros(len(steps.segment), SUMS)
+    _add_up(
+        sums,
+        facts,
+        np.asarray(steps.before, np.int64),
+        np.asarray(steps.segment, np.int64),
+        np.asarray(steps.share, np.float64),
+        np.asarray(steps.mean_s, np.float64),
+        np.asarray(steps.std_s, np.float64),
+        np.asarray(adjustment, np.float64),
+        float(neighbour),
     )
-    sums = np.zeros(len(steps), SUMS)
-    _add_up(sums, facts, before, segments, share, mean_s, std_s, adjustment, float(neighbour))
     return sums
 
 

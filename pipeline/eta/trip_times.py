@@ -11,8 +11,10 @@ from pipeline.arrays import Floats, Ints
 
 # The normal scores at which a shape is tabulated. Between and beyond them it runs straight.
 SCORES = np.linspace(-4, 4, 33)
+SCORES.flags.writeable = False
 _FAR = 1e4
 _MEAN_SCORES, _MEAN_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
+_MEAN_WEIGHTS /= _MEAN_WEIGHTS.sum()
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,7 @@ class TripTimes:
     least_s: Floats
     centre: Floats
     spread: Floats
-    shape: Floats = field(default_factory=SCORES.copy)  # rising; SCORES itself is a lognormal
+    shape: Floats = field(default_factory=lambda: SCORES)  # rising; SCORES itself is a lognormal
 
     def __getitem__(self, rows: Ints | slice) -> Self:
         return type(self)(self.least_s[rows], self.centre[rows], self.spread[rows], self.shape)
@@ -46,17 +48,25 @@ class TripTimes:
     @property
     def mean_s(self) -> Floats:
         """Tails are cut where they would make it endless."""
-        shape = np.clip(_through(_MEAN_SCORES, SCORES, self.shape), -6, 6)
+        shape = np.maximum(np.minimum(_through(_MEAN_SCORES, SCORES, self.shape), 6), -6)
         above_s = np.exp(self.centre[:, None] + self.spread[:, None] * shape)
-        return self.least_s + above_s @ _MEAN_WEIGHTS / _MEAN_WEIGHTS.sum()
+        return self.least_s + above_s @ _MEAN_WEIGHTS
 
 
 def _through(values: ArrayLike, known: Floats, onto: Floats) -> Floats:
-    # One more point far beyond each end carries the last stretches on.
-    known, onto = (
-        np.concatenate(
-            [[one[0] - _FAR * (one[1] - one[0])], one, [one[-1] + _FAR * (one[-1] - one[-2])]]
-        )
-        for one in (known, onto)
-    )
-    return np.interp(np.asarray(values, np.float64), known, onto)
+    values = np.asarray(values, np.float64)
+    return values if known is onto else np.interp(values, _extended(known), _extended(onto))
+
+
+def _extended(points: Floats) -> Floats:
+    """One more point far beyond each end carries the last stretches on."""
+    if points is SCORES:
+        return _EXTENDED_SCORES
+    longer = np.empty(len(points) + 2)
+    longer[1:-1] = points
+    longer[0] = points[0] - _FAR * (points[1] - points[0])
+    longer[-1] = points[-1] + _FAR * (points[-1] - points[-2])
+    return longer
+
+
+_EXTENDED_SCORES = _extended(SCORES.copy())

@@ -98,7 +98,7 @@ class NetworkForecast:
             self, forecasts=self.forecasts | forecasts, profiles=self.profiles | profiles
         )
 
-    @property
+    @cached_property
     def time(self) -> float | None:
         """The end of the newest bin that every district's forecast has seen."""
         return min((one.time for one in self.forecasts.values()), default=self.history_end)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Floats, Ints
 from pipeline.network.geodesy import distance_m
 from pipeline.network.model import Network
 from pipeline.routing.drives import Drive
@@ -42,14 +42,26 @@ def bearing_at(network: Network, segment: int, fraction: float) -> float:
 def line_of(network: Network, drive: Drive) -> RouteLine | None:
     if not len(drive):
         return None
-    parts = zip(drive.segments.tolist(), drive.from_fraction, drive.to_fraction, strict=True)
-    points = np.concatenate([points_along(network, *part) for part in parts]).round(6)
-    distinct = points[np.r_[True, (points[1:] != points[:-1]).any(axis=1)]]
+    pieces, done = [], 0
+    for index in np.flatnonzero(drive.share < 1).tolist():
+        part = drive.segments[index], drive.from_fraction[index], drive.to_fraction[index]
+        pieces += [_points_of(network, drive.segments[done:index]), points_along(network, *part)]
+        done = index + 1
+    points = np.concatenate([*pieces, _points_of(network, drive.segments[done:])]).round(6)
+    distinct = points[np.append(True, (points[1:] != points[:-1]).any(axis=1))]
     return RouteLine((distinct if len(distinct) > 1 else points[:2]).tolist())
 
 
+def _points_of(network: Network, segments: Ints) -> Floats:
+    """Rows of (lon, lat) for whole segments, one after another."""
+    starts = network.shape_start[segments]
+    counts = network.shape_start[segments + 1] - starts
+    shape = np.arange(counts.sum()) + (starts + counts - counts.cumsum()).repeat(counts)
+    return np.column_stack([network.shape_lon[shape], network.shape_lat[shape]])
+
+
 def streets_of(network: Network, drive: Drive) -> list[str]:
-    names = (network.names[segment] for segment in drive.segments.tolist())
+    names = map(network.names.__getitem__, drive.segments.tolist())
     return [name for name, _ in groupby(filter(None, names))]
 
 
@@ -62,24 +74,29 @@ def manoeuvres(
     """
     network, (entering, leaving) = road_map.network, road_map.bearings
     ahead_m, before = 0.0, came_by
+    lengths_m = (network.length_m.take(drive.segments) * drive.share).tolist()
     for index, segment in enumerate(drive.segments.tolist()):
         if before is not None:
             angle = float(entering[segment] - leaving[before] + 180) % 360 - 180
-            word = next(word for most, word in _TURNS if abs(angle) <= most)
-            turn: Any = word.format("right" if angle > 0 else "left")
-            if network.to_node[segment] == network.from_node[before] and abs(angle) > _TURNS[2][0]:
+            turn: Any = _turn_by(angle)
+            if abs(angle) > _TURNS[2][0] and network.to_node[segment] == network.from_node[before]:
                 turn = "uturn"
             name, is_junction = network.names[segment], road_map.arms[before] > 2
             if turn == "uturn" or (is_junction and turn != "straight"):
                 yield index, Manoeuvre("turn", turn, name, round(ahead_m, 1))
             elif name and name != network.names[before]:
                 yield index, Manoeuvre("new name", turn, name, round(ahead_m, 1))
-        ahead_m += float(
-            network.length_m[segment] * (drive.to_fraction[index] - drive.from_fraction[index])
-        )
+        ahead_m += lengths_m[index]
         before = segment
     if len(drive):
         yield (
             len(drive),
             Manoeuvre("arrive", None, network.names[drive.segments[-1]], round(ahead_m, 1)),
         )
+
+
+def _turn_by(angle: float) -> str:
+    for most, word in _TURNS:
+        if abs(angle) <= most:
+            return word.format("right" if angle > 0 else "left")
+    return "uturn"

@@ -61,7 +61,8 @@ class Drive:
     @classmethod
     def of(cls, conditions: Conditions, route: Sequence[int], depart: float) -> Self:
         """For a route that the solver found in these conditions."""
-        return cls(depart, *conditions.parts(route), *conditions.moments_along(route, depart))
+        found = np.array(route, np.int64)
+        return cls(depart, *conditions.parts(found), *conditions.moments_along(found, depart))
 
     @classmethod
     def along(cls, conditions: Conditions, route: KnownRoute, depart: float) -> Self:
@@ -81,10 +82,10 @@ class Drive:
         return self.to_fraction - self.from_fraction
 
     def distance_m(self, network: Network) -> float:
-        return round(float(network.length_m[self.segments] @ self.share), 1)
+        return round(float(network.length_m.take(self.segments) @ self.share), 1)
 
     def segment_ids(self, network: Network) -> list[str]:
-        return [network.segment_ids[segment] for segment in self.segments.tolist()]
+        return list(map(network.segment_ids.__getitem__, self.segments.tolist()))
 
 
 def known_route(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -42,14 +43,13 @@ class Estimate:
 
     @classmethod
     def of(cls, snapshot: Snapshot, drive: Drive, driver: Driver) -> Self:
-        trip, _ = routed_trips(snapshot, [drive], [driver])
+        trip = _routed_trip(snapshot, drive, driver)
         if _is_solvers(snapshot, trip, free=driver.free):
             return cls(
                 snapshot, driver, drive, trip, by_convolution(drive.mean_s, drive.std_s), True
             )
-        return cls(
-            snapshot, driver, drive, trip, trip_times(snapshot, trip, free=driver.free), False
-        )
+        times = _dependent(snapshot, trip, free=driver.free)
+        return cls(snapshot, driver, drive, trip, times, False)
 
     @property
     def mean_s(self) -> float:
@@ -83,8 +83,8 @@ class Estimate:
         side, size = math.copysign(1, score), abs(score)
         # Near 0 and 1 a probability no longer tells how much time there is to spare.
         unsure = min(max((size - _TRUSTED_SCORE) / (_SATURATED_SCORE - _TRUSTED_SCORE), 0), 1)
-        trusted_s = float(alone.at_scores(side * min(size, _SATURATED_SCORE))[0])
-        limit_s = float(alone.at_scores(side * _TRUSTED_SCORE)[0])
+        scores = side * min(size, _SATURATED_SCORE), side * _TRUSTED_SCORE
+        trusted_s, limit_s = map(float, alone.at_scores(scores))
         return (1 - unsure) * trusted_s + unsure * side * max(side * budget_s, side * limit_s)
 
     @property
@@ -172,6 +172,23 @@ def routed_trips(
     return trips, steps
 
 
+def _routed_trip(snapshot: Snapshot, drive: Drive, driver: Driver) -> RoutedTrips:
+    """`routed_trips` for one drive, in a fraction of the time: a router asks at every event."""
+    network, model, segments = snapshot.network, snapshot.trip_model, drive.segments
+    hour = week_hour(drive.depart, snapshot.road_map.zone)
+    steps = Steps.along(segments, drive.share, drive.mean_s, drive.std_s)
+    adjustment = np.exp(model.roads.rest(segments, hour)) if model else np.ones(len(segments))
+    sums = sums_up_to(steps, snapshot.facts, adjustment, dependence_of(snapshot).neighbour)
+    return RoutedTrips(
+        sums[-1:],
+        np.array([driver.free]),
+        np.array([hour]),
+        np.array([_point_on(network, segments.item(0), drive.from_fraction.item(0))]),
+        np.array([_point_on(network, segments.item(-1), drive.to_fraction.item(-1))]),
+        np.array([driver.vehicle_id], object),
+    )
+
+
 def trips_in_tree(
     snapshot: Snapshot,
     tree: Records,
@@ -202,15 +219,19 @@ def trips_in_tree(
 
 
 def trip_times(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> TripTimes:
-    """Finished guided trips are the best evidence on guided trips; else past trips are."""
-    dependence, sums = snapshot.dependence, trips.sums
     if _is_solvers(snapshot, trips, free=free):
         return _independent(trips)
+    return _dependent(snapshot, trips, free=free)
+
+
+def _dependent(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> TripTimes:
+    """Finished guided trips are the best evidence on guided trips; else past trips are."""
+    dependence, sums = snapshot.dependence, trips.sums
     nothing = np.zeros(len(trips))
     if dependence.trips and not free and _tests_the_forecast(snapshot, trips):
         terms = sums["chained_variance"], sums["std_s"] ** 2
         centre, spread = dependence.trip_lognormal(np.maximum(sums["mean_s"], 1e-9), *terms)
-        return TripTimes(nothing, centre, spread, stdtrit(1 / dependence.tails, ndtr(SCORES)))
+        return TripTimes(nothing, centre, spread, _student_shape(dependence.tails))
     if snapshot.trip_model:
         return snapshot.trip_model.times(trips, free=free)
     return TripTimes(nothing, *baseline(trips, dependence))
@@ -230,8 +251,22 @@ def points_on(network: Network, segments: Ints, fractions: Sequence[float] | Flo
     return first + np.reshape(fractions, (-1, 1)) * ((last - first + 180) % 360 - 180)
 
 
+def _point_on(network: Network, segment: int, fraction: float) -> tuple[float, float]:
+    first, last = network.from_node.item(segment), network.to_node.item(segment)
+    lat, lon = network.node_lat.item(first), network.node_lon.item(first)
+    north, east = network.node_lat.item(last) - lat, network.node_lon.item(last) - lon
+    return lat + fraction * north, lon + fraction * ((east + 180) % 360 - 180)
+
+
+@lru_cache(8)
+def _student_shape(tails: float) -> Floats:
+    return stdtrit(1 / tails, ndtr(SCORES))
+
+
 def _independent(trips: RoutedTrips) -> TripTimes:
-    return by_three_moments(*(trips.sums[name] for name in ("mean_s", "variance", "third_moment")))
+    return by_three_moments(
+        trips.sums["mean_s"], trips.sums["variance"], trips.sums["third_moment"]
+    )
 
 
 def _is_solvers(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> bool:

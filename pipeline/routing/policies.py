@@ -1,14 +1,16 @@
 """Advises trips from their policies. `Policies._to_follow` is the one rule for solving again."""
 
 import time as clock
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
 
+from pipeline.routing.backlog import Backlog
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
 from pipeline.routing.legs import Legs
 from pipeline.routing.policy_cache import Goal, Held, PolicyCache, Solved, Vertex
 from pipeline.routing.snapshot import Snapshot
-from solver import Conditions, Policy, solve
+from solver import Advice, Conditions, Policy, solve
 
 # A new forecast makes every policy stale at once. This many are solved in the background.
 MANY_TRIPS = 200
@@ -22,13 +24,22 @@ class Schedule:
     every_vertices: int = 1
     every_s: float | None = None
 
-    def is_due(self, solved: Solved, time: float) -> bool:
+    def is_due(self, held: Held, time: float) -> bool:
+        if not held.vertices:
+            return True  # it was due when the background solved it, and has not been advised since
         if self.every_s is None:
-            return solved.vertices >= self.every_vertices
-        return time - solved.since >= self.every_s
+            return held.vertices >= self.every_vertices
+        return time - held.solved.since >= self.every_s
 
 
 AT_EVERY_VERTEX = Schedule()
+
+
+class _Reading(NamedTuple):
+    """What a policy says to a vehicle."""
+
+    solved: Solved
+    advice: Advice
 
 
 class Policies:
@@ -44,12 +55,12 @@ class Policies:
         cache: PolicyCache,
         schedule: Schedule = AT_EVERY_VERTEX,
         background: Executor | None = None,
+        background_threads: int = 1,
     ) -> None:
         self.snapshot = snapshot
         self.cache, self.legs = cache, Legs(snapshot)
         self._schedule = schedule
-        self._background = background
-        self._backlog: list[Future[None]] = []
+        self._backlog = background and Backlog(background, background_threads, self._solve_ahead)
         self._grace_ends: dict[int, float] = {}  # by the serial of a snapshot that was replaced
 
     def take_up(self, snapshot: Snapshot) -> None:
@@ -57,15 +68,20 @@ class Policies:
         self.cache.trim()
         if snapshot is self.snapshot:
             return
+        before, self.snapshot, self.legs = self.snapshot, snapshot, Legs(snapshot)
+        if snapshot.serial == before.serial:
+            return
         now = clock.monotonic()
         self._grace_ends = {one: end for one, end in self._grace_ends.items() if end > now}
-        self._grace_ends[self.snapshot.serial], self.snapshot = now + STALE_GRACE_S, snapshot
-        self.legs = Legs(snapshot)
-        for waiting in self._backlog:
-            waiting.cancel()
-        if self._background and len(self.cache) > MANY_TRIPS:
-            submit = self._background.submit
-            self._backlog = [submit(self._solve_ahead, one) for one in self.cache.trip_ids()]
+        self._grace_ends[before.serial] = now + STALE_GRACE_S
+        if self._backlog:
+            # Those that reported longest ago come first: they are the next to report.
+            self._backlog.replace(self.cache.trip_ids() if self.are_many else [])
+
+    @property
+    def are_many(self) -> bool:
+        """Whether there are so many trips that a new forecast is taken up in the background."""
+        return self._backlog is not None and len(self.cache) > MANY_TRIPS
 
     def advise(self, trip_id: str, goal: Goal, vertex: Vertex) -> Guidance:
         started, provenance = clock.perf_counter(), None
@@ -76,12 +92,12 @@ class Policies:
             advice = fastest_advice(conditions, origin, to, vertex.time, goal.deadline, came_by)
         else:
             held = self.cache.get(trip_id)
-            solved = self._to_follow(held if held and held.goal == goal else None, goal, vertex)
-            node, time, came_by = _place(solved, vertex)
-            policy = solved.policy.onward(node, time, came_by, vertex.driven)
-            solved = replace(solved, policy=policy, vertices=solved.vertices + 1)
-            self.cache.put(trip_id, Held(goal, vertex, solved))
-            conditions, advice = policy.conditions, policy.advise(node, time, came_by=came_by)
+            held = held if held and held.goal == goal else None
+            solved, advice = self._to_follow(held, goal, vertex)
+            is_same = held and held.solved.snapshot_serial == solved.snapshot_serial
+            vertices = held.vertices + 1 if held and is_same else 1
+            self.cache.put(trip_id, Held(goal, vertex, solved, vertices))
+            conditions = solved.policy.conditions
             if solved.snapshot_serial != self.snapshot.serial:
                 provenance = solved.provenance
         return guidance_from(
@@ -95,40 +111,43 @@ class Policies:
             provenance=provenance,
         )
 
-    def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> Solved:
+    def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> _Reading:
         """Solve from the newest snapshot when that is due, unless overload makes the old one do.
 
         Otherwise keep to the snapshot in hand, and solve only if the vehicle has left the policy.
         """
         if held is None:
-            return self._solve_afresh(goal, vertex)
-        solved = held.newer or held.solved
-        if self._is_due(solved, vertex.time) and not self._must_make_do(solved, vertex):
-            return self._solve_afresh(goal, vertex)
-        if not _covers(solved, vertex):
-            return replace(solved, policy=_solve(solved.conditions, goal, vertex), origin=vertex.at)
-        return solved
+            return _onward(self._solve_afresh(goal, vertex), vertex)
+        solved = held.solved
+        if self._is_due(held, vertex.time):
+            made_do = self._make_do(solved, vertex)
+            return made_do or _onward(self._solve_afresh(goal, vertex), vertex)
+        if advice := _look_up(solved, vertex):
+            return (
+                _Reading(solved, advice)
+                if _is_new_road(advice, vertex)
+                else _onward(solved, vertex)
+            )
+        policy = _solve(solved.conditions, goal, vertex)
+        return _onward(solved._replace(policy=policy, origin=vertex.at), vertex)
 
-    def _is_due(self, solved: Solved, time: float) -> bool:
-        if solved.snapshot_serial == self.snapshot.serial:
+    def _is_due(self, held: Held, time: float) -> bool:
+        if held.solved.snapshot_serial == self.snapshot.serial:
             return False
-        closures_changed = solved.conditions.closures != tuple(self.snapshot.closures)
-        return closures_changed or self._schedule.is_due(solved, time)
+        closures_changed = held.solved.conditions.closures != tuple(self.snapshot.closures)
+        return closures_changed or self._schedule.is_due(held, time)
 
-    def _must_make_do(self, stale: Solved, vertex: Vertex) -> bool:
+    def _make_do(self, stale: Solved, vertex: Vertex) -> _Reading | None:
         """While the background is busy, for a short time, and never into a closure."""
-        busy = bool(self._backlog) and not self._backlog[-1].done()
+        busy = self._backlog and self._backlog.is_busy
         if not busy or clock.monotonic() >= self._grace_ends.get(stale.snapshot_serial, 0):
-            return False
-        if not _covers(stale, vertex):
-            return False
-        node, time, came_by = _place(stale, vertex)
-        advice = stale.policy.advise(node, time, came_by=came_by)
+            return None
+        if not ((advice := _look_up(stale, vertex)) and advice.route):
+            return None
         until = vertex.time + 2 * (advice.expected_s or 0)
         barred = self.snapshot.closed_segments(vertex.time, until).union(vertex.driven)
-        return bool(advice.route) and barred.isdisjoint(
-            stale.policy.conditions.parts(advice.route)[0].tolist()
-        )
+        is_open = barred.isdisjoint(stale.policy.conditions.parts(advice.route)[0].tolist())
+        return _Reading(stale, advice) if is_open else None
 
     def _solve_afresh(self, goal: Goal, vertex: Vertex) -> Solved:
         snapshot, time = self.snapshot, vertex.time
@@ -141,9 +160,8 @@ class Policies:
     def _solve_ahead(self, trip_id: str) -> None:
         """From where the vehicle last was."""
         held = self.cache.get(trip_id)
-        if held and self._is_due(held.solved, held.vertex.time):
-            newer = self._solve_afresh(held.goal, held.vertex)
-            self.cache.swap(trip_id, held, replace(held, newer=newer))
+        if held and self._is_due(held, held.vertex.time):
+            self.cache.swap(trip_id, held.solved, self._solve_afresh(held.goal, held.vertex))
 
 
 def _solve(conditions: Conditions, goal: Goal, vertex: Vertex) -> Policy:
@@ -155,13 +173,25 @@ def _solve(conditions: Conditions, goal: Goal, vertex: Vertex) -> Policy:
 
 def _place(solved: Solved, vertex: Vertex) -> tuple[int, float, int | None]:
     """The vehicle as the solver numbers it: node, time, and the segment that it came by."""
-    _, node, _ = solved.conditions.between(vertex.at, 0)
+    node = vertex.at if isinstance(vertex.at, int) else solved.conditions.between(vertex.at, 0)[1]
     return node, vertex.time, _came_by(solved.conditions, vertex)
 
 
-def _covers(solved: Solved, vertex: Vertex) -> bool:
+def _look_up(solved: Solved, vertex: Vertex) -> Advice | None:
     is_known = isinstance(vertex.at, int) or vertex.at == solved.origin
-    return is_known and solved.policy.covers(*_place(solved, vertex))
+    return solved.policy.look_up(*_place(solved, vertex)) if is_known else None
+
+
+def _is_new_road(advice: Advice, vertex: Vertex) -> bool:
+    return set(advice.route).isdisjoint(vertex.driven)
+
+
+def _onward(solved: Solved, vertex: Vertex) -> _Reading:
+    """With another policy, if this one would lead over a segment again and need not."""
+    node, time, came_by = _place(solved, vertex)
+    policy = solved.policy.onward(node, time, came_by, vertex.driven)
+    advice = policy.advise(node, time, came_by=came_by)
+    return _Reading(solved if policy is solved.policy else solved._replace(policy=policy), advice)
 
 
 def _came_by(conditions: Conditions, vertex: Vertex) -> int | None:

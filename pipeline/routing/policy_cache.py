@@ -4,7 +4,6 @@ import threading
 import time as clock
 from collections import Counter, OrderedDict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeline.routing.drives import GUIDED, Driver
@@ -31,8 +30,7 @@ class Vertex(NamedTuple):
     driven: Sequence[int] = ()
 
 
-@dataclass(frozen=True)
-class Solved:
+class Solved(NamedTuple):
     """A policy, and what it rests on. It holds no snapshot, which would keep a forecast alive."""
 
     policy: Policy
@@ -41,23 +39,20 @@ class Solved:
     snapshot_serial: int
     provenance: Provenance
     since: float  # when the trip took up that snapshot
-    vertices: int = 0  # advised since then
-
-
-@dataclass(frozen=True)
-class Held:
-    goal: Goal
-    vertex: Vertex  # the last one advised
-    solved: Solved
-    newer: Solved | None = None  # solved in the background
 
     def parts(self) -> Iterator[tuple[int, int]]:
         """(identity, bytes) of everything large. Many trips may share one part."""
-        for solved in filter(None, (self.solved, self.newer)):
-            yield id(solved.policy), solved.policy.nbytes
-            yield id(solved.conditions.times), solved.conditions.times.nbytes
-            for conditions in (solved.conditions, solved.policy.conditions):
-                yield id(conditions), conditions.nbytes - conditions.times.nbytes
+        yield id(self.policy), self.policy.nbytes
+        yield id(self.conditions.times), self.conditions.times.nbytes
+        for conditions in (self.conditions, self.policy.conditions):
+            yield id(conditions), conditions.nbytes - conditions.times.nbytes
+
+
+class Held(NamedTuple):
+    goal: Goal
+    vertex: Vertex  # the last one advised
+    solved: Solved
+    vertices: int  # advised since it took up its snapshot; 0 if that was in the background
 
 
 class PolicyCache:
@@ -83,19 +78,20 @@ class PolicyCache:
 
     def put(self, trip_id: str, held: Held) -> None:
         with self._lock:
-            self.forget(trip_id)
+            before = self.get(trip_id)
             self._entries[trip_id] = held, clock.monotonic()
-            self._count(held, 1)
-            self.trim()
+            self._entries.move_to_end(trip_id)
+            if before is None or before.solved is not held.solved:
+                self._recount(before, held)
 
-    def swap(self, trip_id: str, old: Held, new: Held) -> None:
+    def swap(self, trip_id: str, old: Solved, new: Solved) -> None:
         """Without counting as a use. Does nothing if the trip has moved on from `old`."""
         with self._lock:
-            if self.get(trip_id) is old:
-                self._entries[trip_id] = new, self._entries[trip_id][1]
-                self._count(new, 1)
-                self._count(old, -1)
-                self.trim()
+            before = self.get(trip_id)
+            if before and before.solved is old:
+                held = before._replace(solved=new, vertices=0)
+                self._entries[trip_id] = held, self._entries[trip_id][1]
+                self._recount(before, held)
 
     def forget(self, trip_id: str) -> None:
         with self._lock:
@@ -111,8 +107,14 @@ class PolicyCache:
                     return
                 self.forget(trip_id)
 
+    def _recount(self, before: Held | None, held: Held) -> None:
+        self._count(held, 1)
+        if before:
+            self._count(before, -1)
+        self.trim()
+
     def _count(self, held: Held, change: int) -> None:
-        for identity, nbytes in held.parts():
+        for identity, nbytes in held.solved.parts():
             before = self._holders[identity]
             self._holders[identity] = after = before + change
             self.nbytes += nbytes * (bool(after) - bool(before))

@@ -17,6 +17,7 @@ from pipeline.network.legal import LegalRoads
 from pipeline.network.model import Network
 from pipeline.network.places import Locator
 from pipeline.network.vehicles import CAR, Vehicle
+from solver.graph import grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,14 @@ class RoadMap:
     def arms(self) -> Ints:
         """How many roads meet where each segment ends."""
         return arms_at_end(self.network)
+
+    def segments_from(self, node: int) -> list[int]:
+        start, segments = self._by_first_node
+        return segments[start[node] : start[node + 1]].tolist()
+
+    @cached_property
+    def _by_first_node(self) -> tuple[Ints, Ints]:
+        return grouped(self.network.from_node, self.network.node_count)
 
     def node(self, node_id: str) -> int:
         if node_id not in self.network.node_index:

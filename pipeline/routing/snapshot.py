@@ -2,10 +2,10 @@
 
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 from weakref import WeakValueDictionary
 
 from pipeline.arrays import Ints, Records
@@ -21,6 +21,8 @@ from pipeline.routing.road_map import RoadMap
 from solver import Closure, Conditions, TravelTimes
 
 _serials = count()
+# Fields that travel times do not rest on. Policies do not either, apart from the closures.
+_BESIDE_TIMES = {"closures", "dependence", "independent_links", "learning"}
 
 
 class Provenance(NamedTuple):
@@ -32,7 +34,7 @@ class Provenance(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Replaced, never changed, so threads share one. Each has a `serial` of its own."""
+    """Replaced, never changed, so threads share one. One `serial` means the same policies."""
 
     road_map: RoadMap
     forecast: NetworkForecast
@@ -54,6 +56,15 @@ class Snapshot:
     def assumed(cls, road_map: RoadMap) -> Self:
         """With nothing observed."""
         return cls(road_map, NetworkForecast.assumed(road_map.network, road_map.zone))
+
+    def revised(self, **changes: Any) -> Self:
+        """Like `replace`, but keeps what has been worked out, where the changes leave it true."""
+        new = replace(self, **changes)
+        if changes.keys() <= _BESIDE_TIMES:
+            kept = ["_in_use", "road_times", "facts"]
+            kept += ["serial"] if tuple(new.closures) == tuple(self.closures) else []
+            vars(new).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return new
 
     @property
     def network(self) -> Network:

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pipeline.errors import InputError
 from pipeline.network.model import Network
 from pipeline.routing.road_map import RoadMap
@@ -55,8 +53,11 @@ def way_to(road_map: RoadMap, journey: Journey, node: int, came_by: str | None) 
         return [came_by]
     if journey.nodes[-1:] == [network.node_ids[node]]:
         return []
-    plan = journey.plan if set(journey.plan) <= network.segment_index.keys() else []
-    ends = network.to_node[road_map.segments(plan)].tolist()
+    plan, index = journey.plan, network.segment_index
+    try:
+        ends = [network.to_node.item(index[one]) for one in plan]
+    except KeyError:  # a newer map has lost some of it
+        ends = []
     if ends[:1] == [node]:
         return plan[:1]
     if direct := [one for one in _ways_on(road_map, journey) if network.to_node[one] == node]:
@@ -100,8 +101,7 @@ def node_near(road_map: RoadMap, fix: Fix) -> int | None:
 
 def _ways_on(road_map: RoadMap, journey: Journey) -> list[int]:
     """The segments by which the vehicle can leave its last vertex, or else its origin."""
-    network = road_map.network
     if not journey.nodes:
         return road_map.segments(list(journey.origin_spots))
-    node = network.node_index.get(journey.nodes[-1], -1)
-    return np.flatnonzero(network.from_node == node).tolist()
+    node = road_map.network.node_index.get(journey.nodes[-1])
+    return [] if node is None else road_map.segments_from(node)

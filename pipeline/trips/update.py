@@ -1,6 +1,7 @@
 """Moves a trip's vehicle on: along its roads, to its stops, and to its destination."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
@@ -32,6 +33,8 @@ _MAX_FIX_GAP_S = 120.0
 # A vehicle has left its stop once it is this far off, and is taken to have done so at this speed.
 _AT_STOP_M, _LEAVING_MPS = 60.0, 8.0
 _REPORT_AT_STOP_EVERY_S = 60.0
+
+_vehicle_named = lru_cache(256)(vehicle_from)
 
 
 class Applied(NamedTuple):
@@ -65,7 +68,7 @@ class TripUpdate:
         self._trip, self._journey, self._policies = trip, journey, policies
         self._snapshot = policies.snapshot
         self._map, self._network = self._snapshot.road_map, self._snapshot.network
-        self._driver = Driver(journey.free, journey.vehicle_id, vehicle_from(journey.vehicle))
+        self._driver = Driver(journey.free, journey.vehicle_id, _vehicle_named(journey.vehicle))
         self._decisions: list[Decision] = []
         self._finished: list[Journey] = []
 
@@ -77,7 +80,8 @@ class TripUpdate:
         """`ends` and `moves` are for the trip's first decision."""
         journey = self._journey
         origin = position.place_of(self._map, journey.origin, journey.origin_spots)
-        guidance, promise = self._advise(origin, journey.time, []), None
+        driven = self._driven([])
+        guidance, promise = self._advise(origin, journey.time, driven), None
         if guidance.estimate and guidance.estimate.tests_the_forecast and not journey.free:
             mean_s, std_s = (one.round(3) for one in (guidance.drive.mean_s, guidance.drive.std_s))
             promise = Promise(mean_s.tolist(), std_s.tolist())
@@ -88,7 +92,7 @@ class TripUpdate:
             decision = guidance.first_decision(self._trip.trip_id, self._next_seq, ends, moves)
             self._leave(self._completed(decision, guidance))
         else:
-            self._leave(self._decision(guidance, origin, []))
+            self._leave(self._decision(guidance, origin, driven))
 
     def reach(self, node: int, time: float, came_by: str | None) -> None:
         """The vehicle reports that it is at `node`."""
@@ -312,16 +316,17 @@ class TripUpdate:
             return Goal(at, time, self._driver, is_leg=True)  # its chances come from the whole tour
         return Goal(at, journey.deadline, self._driver)
 
-    def _advise(self, at: int | Spots, time: float, way: list[str]) -> Guidance:
-        """For the vehicle once it has driven on to there by `way`."""
-        vertex = Vertex(at, time, self._driven(way))
+    def _advise(self, at: int | Spots, time: float, driven: list[int]) -> Guidance:
+        vertex = Vertex(at, time, driven)
         return self._policies.advise(self._trip.trip_id, self._goal(time), vertex)
 
     def _decide(self, at: int | Spots, time: float, way: list[str]) -> Decision:
-        return self._decision(self._advise(at, time, way), at, way)
+        """For the vehicle once it has driven on to there by `way`."""
+        driven = self._driven(way)
+        return self._decision(self._advise(at, time, driven), at, driven)
 
-    def _decision(self, guidance: Guidance, at: int | Spots, way: list[str]) -> Decision:
-        node, driven = at if isinstance(at, int) else None, self._driven(way)
+    def _decision(self, guidance: Guidance, at: int | Spots, driven: list[int]) -> Decision:
+        node = at if isinstance(at, int) else None
         came_by = driven[-1] if driven and self._network.to_node[driven[-1]] == node else None
         decision = guidance.decision(self._trip.trip_id, self._next_seq, node, came_by)
         if not _goes_on(self._journey.latest, decision):
