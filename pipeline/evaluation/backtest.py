@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import tzinfo
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,6 @@ from scipy.special import ndtr
 
 from pipeline.arrays import Floats, Ints
 from pipeline.evaluation.baselines import Baselines
-from pipeline.evaluation.recorded import RecordedTraffic
 from pipeline.evaluation.rolling import RollingForecast
 from pipeline.forecast import lognormal
 from pipeline.forecast.calendar import HORIZONS
@@ -51,7 +51,7 @@ class Backtest:
     ) -> None:
         self._network, self._zone = network, zone
         self._moments = Moments.aggregate(link_times)
-        self._records = RecordedTraffic(network, link_times)
+        self._link_times = link_times
         self._rolling = RollingForecast(network, self._moments, zone, predictor)
         self._sums: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(6))
         self.observed_bins: Ints = np.unique(self._moments.bin)
@@ -59,7 +59,7 @@ class Backtest:
     def run(self, targets: Ints, is_scored: Callable[[int], bool]) -> Iterator[Prediction]:
         """Every horizon's prediction for each of the `targets`, which are observed bins."""
         baselines, past = Baselines(self._network, self._zone), self.observed_bins.tolist()[::-1]
-        wanted = set(targets.tolist())
+        records = self._records_in(targets)
         issues = np.unique(targets[:, None] - np.arange(HORIZONS)).tolist()
         with progress("Forecasting bins", len(issues)) as advance:
             for issue in issues:
@@ -69,15 +69,14 @@ class Backtest:
                 for target, mean_s, std_s in zip(
                     bins, *self._rolling.issue(issue).moments(bins), strict=True
                 ):
-                    if target in wanted:
-                        actual, minutes = (
-                            self._moments.between(target, target + 1),
-                            10 * (target - issue + 1),
-                        )
+                    if target in records:
+                        actual = self._moments.between(target, target + 1)
+                        minutes = 10 * (target - issue + 1)
                         if is_scored(target):
-                            self._score(actual, minutes, "forecast", mean_s, std_s)
-                            self._score(actual, minutes, "last value", baselines.last_value)
-                            self._score(actual, minutes, "profile", baselines.profile(target))
+                            score = partial(self._score, actual, records[target], minutes)
+                            score("forecast", mean_s, std_s)
+                            score("last value", baselines.last_value)
+                            score("profile", baselines.profile(target))
                         seen = actual.segment
                         yield Prediction(target, minutes, seen, mean_s[seen], std_s[seen])
                 advance(1)
@@ -97,17 +96,24 @@ class Backtest:
             for bins, absolute, squared, records, crps, covered in [sums.tolist()]
         ]
 
+    def _records_in(self, bins: Ints) -> dict[int, LinkTimes]:
+        own_bins = (self._link_times.time // BIN_S).astype(np.int32)
+        rows = np.flatnonzero(np.isin(own_bins, bins))
+        rows = rows[np.argsort(own_bins[rows], kind="stable")]
+        found, starts = np.unique(own_bins[rows], return_index=True)
+        parts = (self._link_times[one] for one in np.split(rows, starts)[1:])
+        return dict(zip(found.tolist(), parts, strict=True))
+
     def _score(
         self,
         actual: Moments,
+        records: LinkTimes,
         minutes: int,
         method: str,
         mean_s: Floats,
         std_s: Floats | None = None,
     ) -> None:
         errors = mean_s[actual.segment] - actual.mean_s
-        start = int(actual.bin[0]) * BIN_S
-        records = self._records.link_times(start, start + BIN_S)
         seconds, predicted = (
             records.travel_time_s,
             np.maximum(mean_s[records.segment], lognormal.LEAST_MEAN_S),

@@ -78,13 +78,11 @@ def fit_model(
     return DistrictModel(profile, predictors, end_bin, history.end_bin, len(observed))
 
 
-def pca_features(
-    district: District, paper: PotentialFunctions | None, traffic: RecentTraffic
-) -> Floats:
+def pca_features(paper: PotentialFunctions | None, traffic: RecentTraffic) -> Floats:
     """[own segment, component], from each segment's tile in the first grid."""
     if paper is None:
-        return np.zeros((district.size, COMPONENTS), np.float32)
-    return paper.reduce(traffic.recent, traffic.usual)[paper.tiles[0]]
+        return np.zeros((*traffic.usual_ahead.shape[1:], COMPONENTS), np.float32)
+    return paper.reduce(traffic.history, traffic.usual, traffic.origins)[..., paper.tiles[0], :]
 
 
 class _Training:
@@ -117,23 +115,24 @@ class _Training:
             own = history.rows(block[0], block[-1] + 1).as_sums(district)
             profile = Profile.from_totals(district, sums.totals_without(own))
             held_out = (count - number) % _HOLD_OUT_EVERY == 2
-            for row in np.intersect1d(block, chosen).tolist():
-                yield self._examples_at(profile, row, block[-1] + 1, kept, held_out)
+            if len(rows := np.intersect1d(block, chosen)):
+                yield self._examples_at(profile, rows, block[-1] + 1, kept, held_out)
 
     def _examples_at(
-        self, profile: Profile, row: int, end: int, kept: float, held_out: bool
+        self, profile: Profile, rows: Ints, end: int, kept: float, held_out: bool
     ) -> Examples:
-        district = self._district
-        traffic = RecentTraffic(
-            district, profile, self._history.rows(row - WINDOW, row), self._zone
-        )
-        ahead = self._history.rows(row, min(row + HORIZONS, end)).columns(slice(district.size))
-        horizons, segments = np.nonzero(
-            ahead.count * (self._random.random(ahead.count.shape) < kept)
-        )
+        district, first = self._district, rows[0] - WINDOW
+        history, origins = self._history.rows(first, end), rows - first
+        traffic = RecentTraffic(district, profile, history, self._zone, origins)
+        ahead = origins[:, None] + np.arange(HORIZONS)
+        origin, horizons = np.nonzero(ahead < len(history))
+        observed = history.count[ahead[origin, horizons], : district.size] > 0
+        target, segments = np.nonzero(observed & (self._random.random(observed.shape) < kept))
+        at = horizons[target], origin[target], segments
+        actual = ahead[origin, horizons][target], segments
         return Examples(
-            traffic.features(pca_features(district, self._paper, traffic), horizons, segments),
-            ahead.log_mean[horizons, segments] - traffic.persistence[horizons, segments],
-            ahead.within[horizons, segments],
-            np.full(len(horizons), held_out),
+            traffic.features(pca_features(self._paper, traffic), at),
+            history.log_mean[actual] - traffic.persistence[at],
+            history.within[actual],
+            np.full(len(segments), held_out),
         )

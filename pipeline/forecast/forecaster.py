@@ -78,16 +78,15 @@ class Forecaster:
     def _predict(self, traffic: RecentTraffic, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """Each predictor's log mean, then the log mean and the variance to publish."""
         model = self.model
-        usual, usual_variance = (
-            traffic.ahead(model.profile.log_mean),
-            traffic.ahead(model.profile.variance),
-        )
+        usual, usual_variance = traffic.usual_ahead, traffic.ahead(model.profile.variance)
         paper, paper_variance = traffic.persistence, usual_variance
         if functions := model.predictors.paper:
-            reduced = functions.reduce(traffic.recent, traffic.usual)
-            paper, spread = functions.predict(reduced, usual, np.sqrt(np.expm1(usual_variance)))
-            # It predicts the spread within a bin. The profile's shows how far off a bin can be.
-            paper_variance = np.maximum(np.log1p(spread**2), usual_variance)
+            reduced = functions.reduce(traffic.history, traffic.usual, traffic.origins)
+            paper = functions.predict(reduced, usual)
+            if self.predictor == "paper":
+                spread = functions.predict_spread(reduced, np.sqrt(np.expm1(usual_variance)))
+                # That is the spread within a bin. The profile's shows how far off a bin can be.
+                paper_variance = np.maximum(np.log1p(spread**2), usual_variance)
         if self.predictor == "paper":
             return np.stack([usual, paper, paper]), paper, paper_variance
         learned, variance = self._learned(traffic, usual, usual_variance)
@@ -103,17 +102,15 @@ class Forecaster:
             return guess, traffic.recent_variance(usual_variance) + np.square(
                 _DEPARTURE_ERROR * np.minimum(np.abs(guess - usual), 1)
             )
-        horizons, segments = np.indices(guess.shape).reshape(2, -1)
-        features = traffic.features(
-            pca_features(self.district, self.model.predictors.paper, traffic), horizons, segments
-        )
+        components = pca_features(self.model.predictors.paper, traffic)
+        features = traffic.features(components, tuple(np.indices(guess.shape).reshape(2, -1)))
         correction, variance = learner.predict(features)
         return guess + correction.reshape(guess.shape), variance.reshape(guess.shape)
 
     def _sources(self, traffic: RecentTraffic) -> Ints:
         district, recent, observed = (
             self.district,
-            traffic.recent.count,
+            traffic.history.count,
             self.model.profile.observed,
         )
         seen_today = recent.any(axis=0)

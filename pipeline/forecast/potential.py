@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numba import njit
 from scipy.sparse import csr_array
 from sklearn.decomposition import PCA
 
@@ -16,6 +15,7 @@ from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import HORIZONS
 from pipeline.forecast.districts import District
 from pipeline.forecast.history import History
+from pipeline.forecast.past_states import add_what_followed, nearest_states
 
 M = 6
 COMPONENTS = 6
@@ -34,7 +34,7 @@ class PotentialFunctions:
     tiles: Ints  # two rows, for the district's own segments
     axes: csr_array  # every tile's principal components, over the district's flattened state
     centres: Floats
-    reduced: Floats  # [tile, state, component]; state i ends just before history's row i + M
+    reduced: Floats  # [tile, component, state]; state i ends just before history's row i + M
     log_mean: Floats  # [segment, row], less `level`; NaN where unobserved
     relative_std: Floats
     level: Floats
@@ -47,7 +47,7 @@ class PotentialFunctions:
         if count - HORIZONS < _LEAST_STATES:
             return None
         used, tiles = np.unique(district.tiles[:, : district.size], return_inverse=True)
-        reduced = np.zeros((len(used), count, COMPONENTS), np.float32)
+        reduced = np.zeros((len(used), COMPONENTS, count), np.float32)
         centres = np.zeros((len(used), COMPONENTS), np.float32)
         seen = history.count.any(axis=0)
         values, columns, starts = [np.empty(0, np.float32)], [np.empty(0, int)], [0]
@@ -56,7 +56,7 @@ class PotentialFunctions:
             if len(members):
                 states = _states(_filled(history.columns(members), usual[:, members]))
                 axes, centres[index] = _principal_axes(states)
-                reduced[index] = states @ axes.T - centres[index]
+                reduced[index] = (states @ axes.T - centres[index]).T
                 places = np.arange(2 * M)[:, None] * len(district.segments) + members
                 values.append(axes.ravel())
                 columns.append(np.tile(places.ravel(), COMPONENTS))
@@ -80,83 +80,60 @@ class PotentialFunctions:
             own.relative_std.T.astype(np.float16, order="C"),
             level,
         )
-        return min(
-            (replace(fitted, width=width) for width in _WIDTHS),
-            key=lambda candidate: candidate._validation_error(own, usual[:, : district.size]),
-        )
+        errors = fitted._validation_errors(own, usual[:, : district.size])
+        return replace(fitted, width=_WIDTHS[int(errors.argmin())])
 
-    def reduce(self, recent: History, usual: Floats) -> Floats:
-        """[tile, component] for the state that ends with the last row."""
-        state = _filled(recent.rows(len(recent) - M, len(recent)), usual[-M:]).ravel()
-        return (self.axes @ state).reshape(self.centres.shape) - self.centres
+    def reduce(self, history: History, usual: Floats, origins: int | Ints) -> Floats:
+        """[tile, component] for the state before a row. An array of rows adds a first axis."""
+        rows = np.add.outer(origins, np.arange(-M, 0))
+        first, end = rows.min(), rows.max() + 1
+        states = _filled(history.rows(first, end), usual[first:end])[rows - first]
+        reduced = (self.axes @ states.reshape(*np.shape(origins), -1).T).T
+        return reduced.reshape(*np.shape(origins), *self.centres.shape) - self.centres
 
-    def predict(
-        self, reduced: Floats, usual: Floats, relative_std: Floats
-    ) -> tuple[Floats, Floats]:
-        """Log mean and relative spread, as [horizon, segment]. Those given are fallbacks."""
-        rows, weights = self._nearest(reduced)
-        return (
-            self.level + self._average(self.log_mean, rows, weights, usual - self.level),
-            self._average(self.relative_std, rows, weights, relative_std),
-        )
+    def predict(self, reduced: Floats, usual: Floats) -> Floats:
+        """The log mean, as [horizon, segment]. `usual` is the fallback."""
+        rows, squares = self._nearest(reduced)
+        weights = _potentials(squares, self.width)
+        return self.level + self._average(self.log_mean, rows, weights, usual - self.level)
 
-    def _nearest(self, reduced: Floats, without: slice = slice(0)) -> tuple[Ints, Floats]:
-        """For each tile, the rows that followed its nearest states, and their potentials."""
-        past = self.reduced[:, :-HORIZONS]
-        squares = np.einsum("tsc,tsc->ts", past, past) - 2 * (past @ reduced[:, :, None])[:, :, 0]
-        squares += np.square(reduced).sum(axis=1, keepdims=True)
-        squares[:, without] = 1e9
-        count = min(_NEAREST, past.shape[1] // 2)
-        nearest = np.argpartition(squares, count - 1, axis=1)[:, :count]
-        squares = np.maximum(np.take_along_axis(squares, nearest, axis=1), 0)
-        potentials = np.exp(
-            -squares / (2 * self.width**2 * squares.max(axis=1, keepdims=True) + 1e-9)
+    def predict_spread(self, reduced: Floats, usual: Floats) -> Floats:
+        """Likewise, the standard deviation within a bin, over its mean."""
+        rows, squares = self._nearest(reduced)
+        return self._average(self.relative_std, rows, _potentials(squares, self.width), usual)
+
+    def _nearest(self, reduced: Floats, without: range = range(0)) -> tuple[Ints, Floats]:
+        """For each tile, the rows that followed its nearest states, and their squared distances."""
+        past = self.reduced.shape[2] - HORIZONS
+        states, squares = nearest_states(
+            self.reduced, reduced, past, without, min(_NEAREST, past // 2)
         )
-        return nearest + M, potentials / potentials.sum(axis=1, keepdims=True)
+        return states + M, squares
 
     def _average(self, followed: Floats, rows: Ints, weights: Floats, fallback: Floats) -> Floats:
         """A segment's two tiles are blended, each by how much of its potential was observed."""
         total = np.ascontiguousarray(_PROFILE_WEIGHT * fallback, np.float32)
         weight = np.full_like(total, _PROFILE_WEIGHT)
-        _gather(followed.view(np.uint16), _HALF_FLOATS, self.tiles, rows, weights, total, weight)
+        add_what_followed(followed, self.tiles, rows, weights, total, weight)
         return total / weight
 
-    def _validation_error(self, own: History, usual: Floats) -> float:
-        error, busy = 0.0, np.flatnonzero(own.count[M : len(own) - HORIZONS + 1].any(axis=1))
-        gap = min(_VALIDATION_GAP, len(own) // 8)
+    def _validation_errors(self, own: History, usual: Floats) -> Floats:
+        """For each of the widths."""
+        busy = np.flatnonzero(own.count[M : len(own) - HORIZONS + 1].any(axis=1))
+        errors, gap = np.zeros(len(_WIDTHS)), min(_VALIDATION_GAP, len(own) // 8)
         for state in busy[:: len(busy) // _VALIDATION_STATES + 1].tolist():
-            rows, weights = self._nearest(
-                self.reduced[:, state], slice(max(state - gap, 0), state + gap)
-            )
+            rows, squares = self._nearest(self.reduced[..., state], range(state - gap, state + gap))
             ahead = slice(state + M, state + M + HORIZONS)
-            predicted = self._average(self.log_mean, rows, weights, usual[ahead] - self.level)
-            error += float(np.nansum(np.abs(predicted - self.log_mean[:, ahead].T)))
-        return error
+            for index, width in enumerate(_WIDTHS):
+                weights = _potentials(squares, width)
+                predicted = self._average(self.log_mean, rows, weights, usual[ahead] - self.level)
+                errors[index] += np.nansum(np.abs(predicted - self.log_mean[:, ahead].T))
+        return errors
 
 
-# numba has no half-precision type, so the kernel looks each one up by its bits.
-_HALF_FLOATS = np.arange(1 << 16, dtype=np.uint16).view(np.float16).astype(np.float32)
-
-
-@njit(cache=True, nogil=True)
-def _gather(
-    bits: Ints,
-    values: Floats,
-    tiles: Ints,
-    rows: Ints,
-    potentials: Floats,
-    total: Floats,
-    weight: Floats,
-) -> None:
-    """total[h, s] += potential * what segment s showed h bins after each near state."""
-    for segment in range(tiles.shape[1]):
-        for tile in tiles[:, segment]:
-            for near in range(rows.shape[1]):
-                for horizon in range(len(total)):
-                    value = values[bits[segment, rows[tile, near] + horizon]]
-                    if not np.isnan(value):
-                        total[horizon, segment] += potentials[tile, near] * value
-                        weight[horizon, segment] += potentials[tile, near]
+def _potentials(squares: Floats, width: float) -> Floats:
+    potentials = np.exp(-squares / (2 * width**2 * squares.max(axis=1, keepdims=True) + 1e-9))
+    return potentials / potentials.sum(axis=1, keepdims=True)
 
 
 def _filled(history: History, usual: Floats) -> Floats:

@@ -8,38 +8,25 @@ from typing import Any
 
 import numpy as np
 import scipy
-import sklearn
 import zstandard
 
 from pipeline.forecast.district_model import DistrictModel
 
 # Reading a model must not run whatever code a row in the database names.
-_DATA_MODULES = (
-    "pipeline.forecast.",
-    "sklearn.ensemble._hist_",
-    "sklearn._loss.",
-    "scipy.sparse._csr",
-)
+_DATA_MODULES = ("pipeline.forecast.", "scipy.sparse._csr")
 _DATA_NAMES = {
     ("numpy", "dtype"),
     ("numpy", "ndarray"),
     ("numpy._core.multiarray", "_reconstruct"),
     ("numpy._core.multiarray", "scalar"),
     ("numpy._core.numeric", "_frombuffer"),
-    ("numpy.random._pcg64", "PCG64"),
-    ("numpy.random._pickle", "__bit_generator_ctor"),
-    ("numpy.random._pickle", "__generator_ctor"),
-    ("numpy.random.bit_generator", "SeedSequence"),
-    ("numpy.random.bit_generator", "__pyx_unpickle_SeedSequence"),
 }
 
 
 def _stamp() -> bytes:
     """Differs if the forecasting code, or a library that a model holds parts of, has changed."""
-    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return (
-        f"{zlib.crc32(code)} {sklearn.__version__} {np.__version__} {scipy.__version__}\n".encode()
-    )
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{zlib.crc32(code)} {np.__version__} {scipy.__version__}\n".encode()
 
 
 _STAMP = _stamp()
@@ -64,7 +51,6 @@ class _Reader(pickle.Unpickler):
             return super().find_class(module, name)
         if module.startswith(_DATA_MODULES) and "." not in name:
             found = super().find_class(module, name)
-            is_own_class = isinstance(found, type) and found.__module__ == module
-            if is_own_class or name.startswith("__pyx_unpickle_"):
+            if isinstance(found, type) and found.__module__ == module:
                 return found
         raise pickle.UnpicklingError(f"{module}.{name} is no part of a model")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,7 +64,7 @@ class Verification:
     @property
     def weights(self) -> Floats:
         """[predictor, horizon, 1]: the blend with the least recent error."""
-        return np.array([_best_blend(one + _PRIOR_PRODUCTS) for one in self.products]).T[:, :, None]
+        return _best_blends(self.products + _PRIOR_PRODUCTS).T[:, :, None]
 
     def awaiting(self, first_bin: int, forecast: PendingForecast) -> Self:
         kept = {one: self.pending[one] for one in self.pending if one > first_bin - HORIZONS}
@@ -115,13 +115,14 @@ def spread_factor(error: Floats, within: Floats, deviation: Floats) -> float:
     return float(np.interp(0.9, covered, factors))
 
 
-def _best_blend(products: Floats) -> Floats:
-    """Weights that are not negative and add up to 1 (Bates and Granger, 1969)."""
-    candidates = []
-    for size in range(1, len(products) + 1):
-        for members in map(list, combinations(range(len(products)), size)):
-            weights = np.zeros(len(products))
-            weights[members] = np.linalg.solve(products[np.ix_(members, members)], np.ones(size))
-            if weights.min() >= 0:
-                candidates.append(weights / weights.sum())
-    return min(candidates, key=lambda weights: weights @ products @ weights)
+def _best_blends(products: Floats) -> Floats:
+    """By horizon, weights that are not negative and add up to 1 (Bates and Granger, 1969)."""
+    members = np.array(list(product([0.0, 1.0], repeat=len(PREDICTORS)))[1:])
+    # Every choice of members is solved at once. One that is left out gets the equation w = 0.
+    systems = products[:, None] * members[:, None] * members[..., None]
+    systems += np.eye(len(PREDICTORS)) * (1 - members[..., None])
+    weights = np.linalg.solve(systems, members[None, ..., None])[..., 0]
+    weights /= weights.sum(axis=2, keepdims=True)
+    errors = np.einsum("hci,hij,hcj->hc", weights, products, weights)
+    best = np.where(weights.min(axis=2) >= 0, errors, np.inf).argmin(axis=1)
+    return weights[np.arange(len(products)), best]

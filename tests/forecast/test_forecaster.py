@@ -13,7 +13,9 @@ from pipeline.forecast import lognormal, saving
 from pipeline.forecast.cycle import run_cycle
 from pipeline.forecast.district_model import DistrictModel, fit_model
 from pipeline.forecast.districts import district_count, plan_districts
+from pipeline.forecast.features import WINDOW, RecentTraffic
 from pipeline.forecast.forecaster import Forecaster
+from pipeline.forecast.history import History
 from pipeline.forecast.network_forecast import Evidence
 from pipeline.forecast.training_data import TrainingData
 from pipeline.moments.link_times import LinkTimes
@@ -162,3 +164,17 @@ def test_a_cycle_that_is_thrown_away_teaches_nothing():
     assert list(again.scores) == [now]
     assert again.scores == rolled_back.scores
     assert np.array_equal(again.forecast.sigma, rolled_back.forecast.sigma)
+
+
+def test_training_sees_the_features_that_a_forecast_would(week):
+    [district], first = plan_districts(TOWN), bin_of(MONDAY + DAY_S)
+    history = History.of(district, first - 90, first + 60, Moments.aggregate(week))
+    origins, profile = np.array([WINDOW, 89, 140]), DistrictModel.untrained(district).profile
+    components = np.random.default_rng(1).random((3, district.size, 3))
+    together = RecentTraffic(district, profile, history, UTC, origins)
+    horizons, segments = np.indices((6, district.size)).reshape(2, -1)
+    for index, row in enumerate(origins):
+        alone = RecentTraffic(district, profile, history.rows(row - WINDOW, row), UTC)
+        trained = together.features(components, (horizons, 0 * segments + index, segments))
+        for name, column in alone.features(components[index], (horizons, segments)).items():
+            np.testing.assert_allclose(trained[name], column, atol=1e-5, err_msg=name)
