@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pipeline.arrays import Bools, Floats
-from pipeline.forecast.boosting.booster import Booster, Effort
+from pipeline.forecast.boosting.booster import Booster, TreeBudget
 from pipeline.forecast.boosting.grades import Grading
 from pipeline.forecast.boosting.losses import AbsoluteError, GammaDeviance, Loss
 from pipeline.forecast.scoring import spread_factor
@@ -52,8 +52,8 @@ class Learner:
         grades, size = grading.grades(features), min(len(error) / _EXAMPLES_FOR_FULL_SIZE, 1)
 
         def trained(target: Floats, loss: Loss, trees: int, leaves: int) -> Booster:
-            effort = Effort(round(trees * (0.3 + 0.7 * size)), leaves, learning_rate=0.18)
-            return Booster.fit(grades, target, held_out, loss, effort, _TREE_SEED)
+            budget = TreeBudget(round(trees * (0.3 + 0.7 * size)), leaves, learning_rate=0.18)
+            return Booster.fit(grades, target, held_out, loss, budget, _TREE_SEED)
 
         correction = trained(error, AbsoluteError(), 140, 48)
         error = (error - correction.predict(grades)).astype(np.float32)

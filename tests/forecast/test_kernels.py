@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingRegressor
 
-from pipeline.forecast.boosting.booster import Booster, Effort
+from pipeline.forecast.boosting.booster import Booster, TreeBudget
 from pipeline.forecast.boosting.grades import Grading
 from pipeline.forecast.boosting.losses import AbsoluteError, GammaDeviance
 from pipeline.forecast.past_states import add_what_followed, nearest_states
@@ -35,7 +35,9 @@ def test_boosting_gives_scikit_learns_trees(name, loss):
     features = dict(zip("abcde", columns, strict=True)) | {"constant": np.ones(9000)}
     grading = Grading.fit(features, np.arange(7000), seed=0)
     seed = np.random.RandomState(0).randint(2**32 - 1, size=2, dtype="u8")[1]
-    ours = Booster.fit(grading.grades(features), target, held_out, loss, Effort(60, 10, 0.4), seed)
+    ours = Booster.fit(
+        grading.grades(features), target, held_out, loss, TreeBudget(60, 10, 0.4), seed
+    )
     assert len(ours.values) == theirs.n_iter_ < 60
     columns[0, :500] = np.nan  # which it never was in training
     predicted = ours.predict(grading.grades(features))

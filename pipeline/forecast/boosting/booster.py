@@ -15,7 +15,7 @@ _LEAST_GAIN = 1e-7
 _ROWS_AT_ONCE = 8192
 
 
-class Effort(NamedTuple):
+class TreeBudget(NamedTuple):
     trees: int  # at most
     leaves: int
     learning_rate: float
@@ -32,7 +32,13 @@ class Booster:
 
     @classmethod
     def fit(
-        cls, grades: Ints, target: Floats, held_out: Bools, loss: Loss, effort: Effort, seed: int
+        cls,
+        grades: Ints,
+        target: Floats,
+        held_out: Bools,
+        loss: Loss,
+        budget: TreeBudget,
+        seed: int,
     ) -> Self:
         """`grades` is [feature, row]. It stops where the rows `held_out` gain no more."""
         training, validation = (grades.compress(rows, axis=1) for rows in (~held_out, held_out))
@@ -40,15 +46,15 @@ class Booster:
         grower, start = Grower(training, loss.derivatives, seed), loss.start(target)
         fitted, predicted = np.full(len(target), start), np.full(len(expected), start)
         # A split that a tree does not use moves the grades from 1 to 0, which are none.
-        splits = np.full((effort.trees, effort.leaves - 1, 4), [0, 0, 1, 0], np.uint8)
-        values = np.zeros((effort.trees, effort.leaves))
+        splits = np.full((budget.trees, budget.leaves - 1, 4), [0, 0, 1, 0], np.uint8)
+        values = np.zeros((budget.trees, budget.leaves))
         errors = [loss.mean(expected, predicted)]
-        for tree in range(effort.trees):
+        for tree in range(budget.trees):
             misses = loss.misses(target, fitted)
-            grown, leaves = grower.grow(loss.loads(misses), effort.leaves)
+            grown, leaves = grower.grow(loss.loads(misses), budget.leaves)
             splits[tree, : len(grown)] = grown
             values[tree, : len(leaves)] = [
-                effort.learning_rate * loss.step(misses.take(rows)) for rows in leaves
+                budget.learning_rate * loss.step(misses.take(rows)) for rows in leaves
             ]
             for rows, totals in ((training, fitted), (validation, predicted)):
                 _add_trees(rows, splits[tree : tree + 1], values[tree : tree + 1], totals)
