@@ -1,145 +1,179 @@
-"""One router follows 2,000 trips through Kafka: `python -m benchmarks.fleet DATA`.
+"""One router follows a fleet through Kafka: `python -m benchmarks.fleet DATA [--trips N]`.
 
-San Francisco's map, with invented times. Each trip reports its next vertex every 20 s, whatever
-the segment takes, and is replaced when it ends. A new forecast lands in the middle of the run.
+San Francisco's map, with invented times. Once every trip has its first route, the vehicles set
+off. After a steady minute a new forecast lands, and they drive on for another.
 """
 
-import heapq
-import itertools
-import sys
+import argparse
+import asyncio
+import gc
+import subprocess
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import msgspec
 import numpy as np
+import psutil
 
+from benchmarks.fleet_vehicles import Vehicles
 from benchmarks.measuring import peak_memory_mb
+from benchmarks.release import RUNS, python_of, span, versions
 from benchmarks.solver_city import START, invent_times
-from pipeline.files.options import ReadOptions
+from pipeline.forecast.calendar import HORIZONS
 from pipeline.forecast.lognormal import LEAST_MEAN_S, parameters
-from pipeline.forecast.network_forecast import DistrictForecast, Evidence
-from pipeline.network.load import load_network
+from pipeline.forecast.network_forecast import Evidence
+from pipeline.moments.statistics import BIN_S
 from pipeline.settings import Settings
-from pipeline.simulation.sampling import sample_trips
-from pipeline.stack.running import run_stack
+from pipeline.stack import processes
 from pipeline.stack.servers import throwaway_servers
-from pipeline.store.forecasts import write_forecast
-from pipeline.streams.publisher import outgoing
-from schemas.messages import TripCancel, TripStart, TripVertex
-from schemas.topics import TRIP_EVENTS
+from pipeline.store.activity import live_workers
+from pipeline.store.database import Database
+from pipeline.store.networks import read_network
 
-TRIPS, EVERY_S = 2000, 20.0
-PHASES = {"starting": 60, "steady": 60, "after a new forecast": 80}
+_START_WITHIN_S, _FINISH_WITHIN_S = 300.0, 10.0
+_FORECAST_CHANGE = 0.1  # in log time, for each segment
+_PHASES = ("steady", "new forecast")
 
 
-def publish_forecast(stack, issued, seed):
-    network = stack.stored.network
-    segments, times = np.arange(network.segment_count), invent_times(network.free_flow_s, seed=1)
-    mean_s, std_s = np.array([times.at(segments, issued + 600 * one) for one in range(6)]).swapaxes(
-        0, 1
+class Forecast:
+    """Written with the columns that every version has, from text that is made beforehand."""
+
+    def __init__(self, network, issued, seed):
+        segments, times = (
+            np.arange(network.segment_count),
+            invent_times(network.free_flow_s, seed=1),
+        )
+        moments = np.array([times.at(segments, START + BIN_S * one) for one in range(HORIZONS)])
+        moments *= np.random.default_rng(seed).lognormal(0, _FORECAST_CHANGE, len(segments))
+        mean_s, std_s = np.maximum(moments[:, 0], LEAST_MEAN_S), moments[:, 1]
+        self.issued, self.moments = issued, (mean_s[0], std_s[0])
+        arrays = segments, np.full(len(segments), Evidence.LIVE), *parameters(mean_s, std_s)
+        lists = (msgspec.json.encode(one.round(4).ravel().tolist()).decode() for one in arrays)
+        self._arrays = ["{" + one[1:-1] + "}" for one in lists]
+
+    def write(self, cursor):
+        cursor.execute(
+            """DELETE FROM district_forecasts;
+               INSERT INTO district_forecasts VALUES (0, (SELECT version FROM network),
+                   nextval('forecast_revisions'), %s, %s, %s, %s, %s, %s)""",
+            [self.issued, int(Evidence.LIVE), *self._arrays],
+        )
+
+
+@contextmanager
+def running_router(folder, settings, database, network_file):
+    """That version's own, on tables of its own making, set up as `duetime up` would."""
+    environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
+    environment |= settings.environment()
+    importing = python_of(
+        folder, "-m", "pipeline", "network", "import", network_file, **environment
     )
-    mean_s = np.maximum(
-        mean_s * np.random.default_rng(seed).lognormal(0, 0.05, mean_s.shape), LEAST_MEAN_S
-    )
-    forecast = DistrictForecast(
-        issued, segments, *parameters(mean_s, std_s), np.full(len(segments), Evidence.LIVE)
-    )
-    stack.database.run(lambda cursor: write_forecast(cursor, stack.stored, 0, forecast))
-    return mean_s, std_s
+    subprocess.run(**importing, check=True, capture_output=True)
+    command = python_of(folder, "-m", "pipeline", "run", "router", **environment)
+    router = processes.spawn(command["args"], env=command["env"])
+    try:
+        while "router" not in database.run(live_workers):
+            assert router.poll() is None, "the router failed"
+            time.sleep(0.2)
+        yield router
+    finally:
+        processes.stop([router])
 
 
-class Drivers:
-    """Event time runs by each segment's drawn travel time; the wall clock only paces reports."""
+def cpu_seconds(router, servers):
+    def used(process, *, children=False):
+        root, total = psutil.Process(process.pid), 0.0
+        for one in [root, *(root.children() if children else [])]:
+            with suppress(psutil.Error):
+                total += sum(one.cpu_times()[:2])
+        return total
 
-    def __init__(self, stack, mean_s, std_s):
-        self._stack, self._network, self._random = (
-            stack,
-            stack.stored.network,
-            np.random.default_rng(1),
-        )
-        self._mu, self._sigma = parameters(mean_s[0], std_s[0])
-        departs = [START] * (TRIPS + 500)
-        planned = sample_trips(
-            self._network, mean_s[0], departs, self._random, budget_ratio=(0.97, 1.2)
-        )
-        self._planned = enumerate(itertools.cycle(planned))
-        self._due, self._sent_at = [], {}
-
-    def start(self, at):
-        (number, trip), nodes = next(self._planned), self._network.node_ids
-        event = TripStart(
-            f"t{number}", trip.depart, nodes[trip.origin], nodes[trip.destination], trip.budget_s
-        )
-        heapq.heappush(self._due, (at, event.trip_id, event))
-
-    def run(self, seconds):
-        """(latency in ms, decision) for each answer."""
-        until = time.monotonic() + seconds
-        while (now := time.monotonic()) < until:
-            while self._due and self._due[0][0] <= now:
-                due, trip_id, event = heapq.heappop(self._due)
-                # From when it was due, so that a stall cannot hide by holding events back.
-                self._sent_at[trip_id] = due
-                self._stack.publisher.send(outgoing(TRIP_EVENTS, event))
-            wait_s = self._due[0][0] - time.monotonic() if self._due else 0.1
-            for decision in self._stack.decisions.poll(max(wait_s, 0.001)):
-                due = self._sent_at.pop(decision.trip_id)
-                yield 1000 * (time.monotonic() - due), decision
-                self._drive(decision, due + EVERY_S)
-
-    def _drive(self, decision, at):
-        if decision.next_segment is None:
-            self.start(at)
-            return
-        segment = self._network.segment_index[decision.next_segment]
-        took_s = max(self._random.lognormal(self._mu[segment], self._sigma[segment]), 0.01)
-        event = TripVertex(
-            decision.trip_id,
-            decision.time.timestamp() + took_s,
-            decision.next_node,
-            decision.next_segment,
-        )
-        heapq.heappush(self._due, (at, decision.trip_id, event))
+    return {
+        "router": used(router),
+        "PostgreSQL": used(servers.postgres.process, children=True),
+        "broker": used(servers.broker.process),
+        "vehicles": time.process_time(),
+    }
 
 
-def round_trip_ms(stack):
-    """The baseline: an event that needs no solving, through the same idle router."""
-    spent = []
-    for number in range(100):
-        started = time.monotonic()
-        stack.publisher.send(outgoing(TRIP_EVENTS, TripCancel(f"unknown-{number}")))
-        while not stack.decisions.poll(1):
-            pass
-        spent.append(1000 * (time.monotonic() - started))
-    return np.median(spent)
-
-
-def main(data):
-    network = load_network(data / "san-francisco/network.csv.xz", ReadOptions())
+def run_once(folder, network_file, trips, phase_s):
+    """Figures by name."""
     with (
         throwaway_servers(Settings(log_level="WARNING")) as servers,
-        run_stack(servers, network, roles=["router"]) as stack,
+        Database(servers.settings) as database,
+        running_router(folder, servers.settings, database, network_file) as router,
     ):
-        drivers = Drivers(stack, *publish_forecast(stack, START - 600, seed=1))
-        stack.supervisor.wait_until_ready()
-        baseline_ms, began = round_trip_ms(stack), time.monotonic()
-        print(f"an event that needs no solving, on an idle router: {baseline_ms:.0f} ms")
-        for number in range(TRIPS):
-            drivers.start(began + PHASES["starting"] * number / TRIPS)
-        for phase, seconds in PHASES.items():
-            if phase == "after a new forecast":
-                publish_forecast(stack, START, seed=2)
-            latencies, decisions = zip(*drivers.run(seconds), strict=True)
-            median, p99, worst = np.percentile(latencies, [50, 99, 100])
-            print(
-                f"{phase:<21}{len(latencies) / seconds:4.0f}/s  median {median:4.0f} ms "
-                f"({median / baseline_ms:.1f} x)  99% {p99:5.0f} ms  worst {worst:5.0f} ms"
-            )
-        stale = np.array([one.forecast_time.timestamp() < START for one in decisions])
-        last_s = seconds * np.flatnonzero(stale).max(initial=0) / len(stale)
-        print(f"from the previous policy: {stale.mean():.1%}, the last after about {last_s:.0f} s")
-        router = stack.supervisor.processes["router"]
-        print(f"the router's peak memory: {peak_memory_mb(router.pid):,.0f} MB")
+        return asyncio.run(drive_fleet(servers, database, router, trips, phase_s))
+
+
+async def drive_fleet(servers, database, router, trips, phase_s):
+    network, issued = database.run(read_network).network, time.time() // BIN_S * BIN_S
+    old, new = Forecast(network, issued - BIN_S, seed=1), Forecast(network, issued, seed=2)
+    database.run(old.write)
+    vehicles = Vehicles(network, *old.moments, trips, issued - phase_s)
+    gc.freeze()
+    async with vehicles.connected(servers.settings):
+        began = time.monotonic()
+        if not await vehicles.take_first_routes(_START_WITHIN_S):
+            return {f"gave up: not all had a first route in {_START_WITHIN_S:g} s": 1}
+        figures = {"first routes a second": trips / (time.monotonic() - began)}
+        cpu = [cpu_seconds(router, servers)]
+        await vehicles.run(phase_s)
+        cpu.append(cpu_seconds(router, servers))
+        vehicles.meet(*new.moments)
+        await asyncio.gather(asyncio.to_thread(database.run, new.write), vehicles.run(2 * phase_s))
+        cpu.append(cpu_seconds(router, servers))
+        await vehicles.finish(2 * phase_s, _FINISH_WITHIN_S)
+    for number, phase in enumerate(_PHASES):
+        due = [one for one in vehicles.answers if one.due_s // phase_s == number]
+        used = {name: cpu[number + 1][name] - before for name, before in cpu[number].items()}
+        figures |= {
+            f"{phase}: {name}": one for name, one in phase_figures(due, used, phase_s).items()
+        }
+    stale = [one.answered_s for one in due if one.forecast_time == old.issued]
+    return figures | {
+        "new forecast: % of decisions from the previous one": 100 * len(stale) / len(due),
+        "new forecast: the last of those, after s": max(stale, default=phase_s) - phase_s,
+        "the router's peak memory, MB": peak_memory_mb(router.pid),
+    }
+
+
+def phase_figures(answers, cpu_s, seconds):
+    """An event that was never answered counts with its wait until the end of the run."""
+    latency_ms = [1000 * (one.answered_s - one.due_s) for one in answers]
+    statuses = [one.status for one in answers]
+    percentiles = np.percentile(latency_ms, [50, 99, 100])
+    return {
+        "events a second": len(answers) / seconds,
+        "arrivals a second": statuses.count("arrived") / seconds,
+        "events never answered": statuses.count("unanswered"),
+        **dict(zip(("median, ms", "99th percentile, ms", "worst, ms"), percentiles, strict=True)),
+        **{f"% of a core, {name}": 100 * used / seconds for name, used in cpu_s.items()},
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--trips", type=int, default=10_000)
+    parser.add_argument("--runs", type=int, default=RUNS)
+    parser.add_argument("--seconds", type=float, default=60.0, help="of each phase")
+    parser.add_argument("--only", choices=["release", "checkout"])
+    options = parser.parse_args()
+    network_file = options.data / "san-francisco/network.csv.xz"
+    folders = {name: one for name, one in versions().items() if options.only in (None, name)}
+    figures = {}
+    for _ in range(options.runs):
+        for version, folder in folders.items():
+            run = run_once(folder, network_file, options.trips, options.seconds)
+            for name, value in run.items():
+                figures.setdefault(name, {}).setdefault(version, []).append(value)
+    print(f"{f'{options.trips:,} trips':<52}" + "".join(f"{one:>24}" for one in folders))
+    for name, values in figures.items():
+        cells = (span(values[one], 0) if one in values else "" for one in folders)
+        print(f"{name:<52}" + "".join(f"{cell:>24}" for cell in cells))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()
