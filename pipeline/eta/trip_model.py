@@ -1,6 +1,7 @@
 """What past trips have taught. docs/promise.md gives the method."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class RoadEffects:
         return self.own_share * (period_weights(week_hours).astype(np.float32) @ self.by_period)
 
     def rest(self, segments: Ints, week_hour: float) -> Floats:
-        whole = period_weights(week_hour)[0] @ self.by_period[:, segments]
+        whole = _weights_at(week_hour) @ self.by_period[:, segments]
         return (1 - self.own_share[segments]) * whole
 
 
@@ -87,6 +88,11 @@ class TripModel:
         features = trips.spread_features(spread)
         widening = self.log_spread + sum(w * features[name] for name, w in self.spread_by.items())
         return centre + kinship * shift, np.maximum(spread, _LEAST_SPREAD) * np.exp(widening)
+
+
+@lru_cache(256)
+def _weights_at(week_hour: float) -> Floats:
+    return period_weights(week_hour)[0]
 
 
 def describe_dependence(dependence: Dependence, model: TripModel | None) -> str:

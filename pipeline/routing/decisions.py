@@ -4,10 +4,12 @@ import time as clock
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from pipeline.network.places import Ends
 from pipeline.routing.directions import line_of, manoeuvres, streets_of
 from pipeline.routing.drives import Drive, Driver
-from pipeline.routing.estimates import Estimate
+from pipeline.routing.estimates import Estimate, chances_and_means
 from pipeline.routing.snapshot import Provenance, Snapshot
 from schemas.messages import Decision
 from schemas.times import to_datetime
@@ -25,7 +27,7 @@ class Guidance:
     driver: Driver
     status: Literal["en_route", "late", "arrived", "unreachable"]
     drive: Drive  # the likeliest way on
-    estimate: Estimate | None  # None if there is no way on
+    estimate: Estimate | None  # None if there is no way on, or if it is left to `LaterEstimates`
     deadline: float
     on_time_probability: float
     independent_probability: float  # the solver's own
@@ -34,7 +36,7 @@ class Guidance:
 
     @property
     def next_segment(self) -> int | None:
-        return int(self.drive.segments[0]) if len(self.drive) else None
+        return self.drive.segments.item(0) if len(self.drive) else None
 
     def decision(
         self, trip_id: str, seq: int, node: int | None, came_by: int | None = None
@@ -62,13 +64,13 @@ class Guidance:
             links="dependent" if learned and not snapshot.independent_links else "independent",
             driver="free" if self.driver.free else "guided",
         )
-        if segment is not None and self.estimate:
+        if segment is not None:
             decision.next_segment = network.segment_ids[segment]
-            decision.next_node = network.node_ids[network.to_node[segment]]
-            decision.expected_s = round(self.estimate.mean_s, 3)
+            decision.next_node = network.node_ids[network.to_node.item(segment)]
+            decision.expected_s = round(self.estimate.mean_s, 3) if self.estimate else None
             decision.distance_m = drive.distance_m(network)
-            decision.from_fraction = round(float(drive.from_fraction[0]), 6)
-            decision.to_fraction = round(float(drive.to_fraction[-1]), 6)
+            decision.from_fraction = round(drive.from_fraction.item(0), 6)
+            decision.to_fraction = round(drive.to_fraction.item(-1), 6)
             decision.streets = streets_of(network, drive)
             _, decision.manoeuvre = next(manoeuvres(snapshot.road_map, drive, came_by))
         return decision
@@ -97,14 +99,15 @@ def guidance_from(
     *,
     started: float,
     provenance: Provenance | None = None,
+    estimated: bool = True,
 ) -> Guidance:
     """`provenance` is for `conditions` from an earlier snapshot. `started` is by `perf_counter`."""
     drive, status = Drive.of(conditions, advice.route, time), advice.status
     chance, estimate = advice.on_time_probability, None
-    if advice.route:
+    if advice.route and estimated:
         estimate = Estimate.of(snapshot, drive, driver)
         chance = estimate.corrected(chance, deadline - time)
-        status = "late" if chance < NO_REAL_CHANCE else "en_route"
+        status = _status_at(chance)
     return Guidance(
         snapshot,
         driver,
@@ -117,6 +120,45 @@ def guidance_from(
         provenance or snapshot.provenance(time),
         solve_ms=(clock.perf_counter() - started) * 1000,
     )
+
+
+class LaterEstimates:
+    """Decisions that wait for their chance, status and expected time. Threads may share one.
+
+    Estimating many trips at once costs little more than estimating one.
+    """
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._waiting: list[tuple[Decision, Guidance]] = []
+
+    def add(self, decision: Decision, guidance: Guidance) -> None:
+        if len(guidance.drive) and guidance.estimate is None:
+            self._waiting.append((decision, guidance))
+
+    def fill_in(self) -> None:
+        if not self._waiting:
+            return
+        started, (decisions, given) = clock.perf_counter(), zip(*self._waiting, strict=True)
+        chances, means_s = chances_and_means(
+            self._snapshot,
+            [one.drive for one in given],
+            [one.driver for one in given],
+            np.array([one.independent_probability for one in given]),
+            np.array([one.deadline - one.drive.depart for one in given]),
+        )
+        each_ms = 1000 * (clock.perf_counter() - started) / len(given)
+        for decision, chance, mean_s in zip(
+            decisions, chances.tolist(), means_s.tolist(), strict=True
+        ):
+            decision.on_time_probability, decision.status = round(chance, 4), _status_at(chance)
+            decision.expected_s = round(mean_s, 3)
+            decision.solve_ms = round(decision.solve_ms + each_ms, 3)
+        self._waiting.clear()
+
+
+def _status_at(chance: float) -> Literal["en_route", "late"]:
+    return "late" if chance < NO_REAL_CHANCE else "en_route"
 
 
 def fastest_advice(

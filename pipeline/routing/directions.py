@@ -77,11 +77,11 @@ def manoeuvres(
     lengths_m = (network.length_m.take(drive.segments) * drive.share).tolist()
     for index, segment in enumerate(drive.segments.tolist()):
         if before is not None:
-            angle = float(entering[segment] - leaving[before] + 180) % 360 - 180
+            angle = (entering.item(segment) - leaving.item(before) + 180) % 360 - 180
             turn: Any = _turn_by(angle)
             if abs(angle) > _TURNS[2][0] and network.to_node[segment] == network.from_node[before]:
                 turn = "uturn"
-            name, is_junction = network.names[segment], road_map.arms[before] > 2
+            name, is_junction = network.names[segment], road_map.arms.item(before) > 2
             if turn == "uturn" or (is_junction and turn != "straight"):
                 yield index, Manoeuvre("turn", turn, name, round(ahead_m, 1))
             elif name and name != network.names[before]:

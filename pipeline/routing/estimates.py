@@ -1,6 +1,5 @@
 """From drives to the distribution of their whole time, by the best that a snapshot knows."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
-from pipeline.arrays import Floats, Ints, Records
+from pipeline.arrays import Bools, Floats, Ints, Records
 from pipeline.eta.baseline import baseline, doubt
 from pipeline.eta.features import RoutedTrips, week_hour
 from pipeline.eta.independent_sum import by_convolution, by_three_moments
@@ -43,7 +42,7 @@ class Estimate:
 
     @classmethod
     def of(cls, snapshot: Snapshot, drive: Drive, driver: Driver) -> Self:
-        trip = _routed_trip(snapshot, drive, driver)
+        trip, _ = routed_trips(snapshot, [drive], [driver])
         if _is_solvers(snapshot, trip, free=driver.free):
             return cls(
                 snapshot, driver, drive, trip, by_convolution(drive.mean_s, drive.std_s), True
@@ -76,16 +75,10 @@ class Estimate:
 
     def worth_s(self, solvers_chance: float, budget_s: float) -> float:
         """The budget with which the drive alone would have the chance that the solver found."""
-        if not self.trip.sums["variance"][0] > 0:
-            return budget_s
         alone = self.times if self.is_solvers else _independent(self.trip)
-        score = float(ndtri(min(max(solvers_chance, 1e-9), 1 - 1e-9)))
-        side, size = math.copysign(1, score), abs(score)
-        # Near 0 and 1 a probability no longer tells how much time there is to spare.
-        unsure = min(max((size - _TRUSTED_SCORE) / (_SATURATED_SCORE - _TRUSTED_SCORE), 0), 1)
-        scores = side * min(size, _SATURATED_SCORE), side * _TRUSTED_SCORE
-        trusted_s, limit_s = map(float, alone.at_scores(scores))
-        return (1 - unsure) * trusted_s + unsure * side * max(side * budget_s, side * limit_s)
+        return float(
+            _worth_s(self.trip, alone, np.array([solvers_chance]), np.array([budget_s]))[0]
+        )
 
     @property
     def shared_share(self) -> float:
@@ -113,6 +106,43 @@ class Estimate:
                 mean_s=drive.mean_s,
             )
         yield from notices_on(self.snapshot, self.trip, self.driver)
+
+
+def chances_and_means(
+    snapshot: Snapshot,
+    drives: Sequence[Drive],
+    drivers: Sequence[Driver],
+    solvers_chances: Floats,
+    budgets_s: Floats,
+) -> tuple[Floats, Floats]:
+    """`Estimate.corrected` and `Estimate.mean_s` for many drives, at little more cost."""
+    every, _ = routed_trips(snapshot, drives, drivers)
+    chances, means_s = solvers_chances.copy(), every.sums["mean_s"].copy()
+    # Trips of one kind get their times in the same way.
+    kinds = np.where(
+        _are_solvers(snapshot, every), -1, 2 * every.free + _on_forecast(snapshot, every)
+    )
+    for kind in set(kinds.tolist()) - {-1}:
+        rows = kinds == kind
+        trips, given, worth_s = every if rows.all() else every[rows], chances[rows], budgets_s[rows]
+        times, in_time = _dependent(snapshot, trips, free=(free := trips.free[0])), worth_s > 0
+        if not free:
+            worth_s = _worth_s(trips, _independent(trips), given, worth_s)
+        chances[rows] = np.where(in_time, times.chance_within(worth_s) * (worth_s >= 0), given)
+        means_s[rows] = times.mean_s
+    return chances, means_s
+
+
+def _worth_s(trips: RoutedTrips, alone: TripTimes, chances: Floats, budgets_s: Floats) -> Floats:
+    scores = ndtri(np.minimum(np.maximum(chances, 1e-9), 1 - 1e-9))
+    side, size = np.copysign(1, scores), np.minimum(np.abs(scores), _SATURATED_SCORE)
+    # Near 0 and 1 a probability no longer tells how much time there is to spare.
+    unsure = np.maximum(size - _TRUSTED_SCORE, 0) / (_SATURATED_SCORE - _TRUSTED_SCORE)
+    trusted_s, limit_s = alone.at_scores([side * size, side * _TRUSTED_SCORE])
+    worth_s = (1 - unsure) * trusted_s + unsure * side * np.maximum(
+        side * budgets_s, side * limit_s
+    )
+    return np.where(trips.sums["variance"] > 0, worth_s, budgets_s)
 
 
 def notices_on(snapshot: Snapshot, trips: RoutedTrips, driver: Driver) -> Iterator[str]:
@@ -145,48 +175,35 @@ def routed_trips(
     """No drive may be empty."""
     zone, model = snapshot.road_map.zone, snapshot.trip_model
     ends = np.cumsum([len(drive) for drive in drives])
-    starts = np.r_[0, ends[:-1]]
-    columns = zip(
-        *((one.segments, one.share, one.mean_s, one.std_s) for one in drives), strict=True
+    starts = np.append(0, ends[:-1])
+    columns = (
+        (one.segments, one.from_fraction, one.to_fraction, one.mean_s, one.std_s) for one in drives
     )
-    steps = Steps.along(*map(np.concatenate, columns))
+    segments, from_fraction, to_fraction, mean_s, std_s = map(
+        np.concatenate, zip(*columns, strict=True)
+    )
+    steps = Steps.along(segments, to_fraction - from_fraction, mean_s, std_s)
     steps.before[starts] = -1
     hours = [week_hour(drive.depart, zone) for drive in drives]
-    adjustment = np.ones(len(steps))
+    adjustment = np.ones(len(segments))
     if model:
         rests = (model.roads.rest(one.segments, at) for one, at in zip(drives, hours, strict=True))
         adjustment = np.exp(np.concatenate(list(rests)))
     sums = sums_up_to(steps, snapshot.facts, adjustment, dependence_of(snapshot).neighbour)
+    origins, destinations = points_on(
+        snapshot.network,
+        segments[np.append(starts, ends - 1)],
+        np.append(from_fraction[starts], to_fraction[ends - 1]),
+    ).reshape(2, -1, 2)
     trips = RoutedTrips(
         sums[ends - 1],
         np.array([driver.free for driver in drivers]),
         np.array(hours),
-        points_on(
-            snapshot.network, steps.segment[starts], [one.from_fraction[0] for one in drives]
-        ),
-        points_on(
-            snapshot.network, steps.segment[ends - 1], [one.to_fraction[-1] for one in drives]
-        ),
+        origins,
+        destinations,
         np.array([driver.vehicle_id for driver in drivers], object),
     )
     return trips, steps
-
-
-def _routed_trip(snapshot: Snapshot, drive: Drive, driver: Driver) -> RoutedTrips:
-    """`routed_trips` for one drive, in a fraction of the time: a router asks at every event."""
-    network, model, segments = snapshot.network, snapshot.trip_model, drive.segments
-    hour = week_hour(drive.depart, snapshot.road_map.zone)
-    steps = Steps.along(segments, drive.share, drive.mean_s, drive.std_s)
-    adjustment = np.exp(model.roads.rest(segments, hour)) if model else np.ones(len(segments))
-    sums = sums_up_to(steps, snapshot.facts, adjustment, dependence_of(snapshot).neighbour)
-    return RoutedTrips(
-        sums[-1:],
-        np.array([driver.free]),
-        np.array([hour]),
-        np.array([_point_on(network, segments.item(0), drive.from_fraction.item(0))]),
-        np.array([_point_on(network, segments.item(-1), drive.to_fraction.item(-1))]),
-        np.array([driver.vehicle_id], object),
-    )
 
 
 def trips_in_tree(
@@ -244,18 +261,9 @@ def dependence_of(snapshot: Snapshot) -> Dependence:
 
 def points_on(network: Network, segments: Ints, fractions: Sequence[float] | Floats) -> Floats:
     """Rows of (lat, lon), as if each segment were straight."""
-    first, last = (
-        np.column_stack([network.node_lat[nodes], network.node_lon[nodes]])
-        for nodes in (network.from_node[segments], network.to_node[segments])
-    )
+    nodes = np.array([network.from_node[segments], network.to_node[segments]])
+    first, last = np.stack([network.node_lat[nodes], network.node_lon[nodes]], axis=-1)
     return first + np.reshape(fractions, (-1, 1)) * ((last - first + 180) % 360 - 180)
-
-
-def _point_on(network: Network, segment: int, fraction: float) -> tuple[float, float]:
-    first, last = network.from_node.item(segment), network.to_node.item(segment)
-    lat, lon = network.node_lat.item(first), network.node_lon.item(first)
-    north, east = network.node_lat.item(last) - lat, network.node_lon.item(last) - lon
-    return lat + fraction * north, lon + fraction * ((east + 180) % 360 - 180)
 
 
 @lru_cache(8)
@@ -275,6 +283,19 @@ def _is_solvers(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> bool:
     if snapshot.trip_model or snapshot.dependence.learned:
         return False
     return bool((doubt(trips) < _NEGLIGIBLE_SPREAD).all())
+
+
+def _are_solvers(snapshot: Snapshot, trips: RoutedTrips) -> Bools:
+    """`_is_solvers` for each trip by itself."""
+    guided = ~trips.free & snapshot.independent_links
+    if snapshot.trip_model or snapshot.dependence.learned:
+        return guided
+    return guided | (doubt(trips) < _NEGLIGIBLE_SPREAD)
+
+
+def _on_forecast(snapshot: Snapshot, trips: RoutedTrips) -> Bools:
+    """`_tests_the_forecast` for each trip by itself."""
+    return (trips.share("thin_s") < _WELL_OBSERVED) | (snapshot.trip_model is None)
 
 
 def _tests_the_forecast(snapshot: Snapshot, trips: RoutedTrips) -> bool:

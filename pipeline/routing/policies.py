@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from pipeline.moments.statistics import BIN_S
 from pipeline.routing.backlog import Backlog
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
 from pipeline.routing.legs import Legs
@@ -83,7 +84,27 @@ class Policies:
         """Whether there are so many trips that a new forecast is taken up in the background."""
         return self._backlog is not None and len(self.cache) > MANY_TRIPS
 
-    def advise(self, trip_id: str, goal: Goal, vertex: Vertex) -> Guidance:
+    def prepare(self, snapshot: Snapshot) -> None:
+        """Work out what the next events will need of a snapshot, before it is taken up."""
+        _ = snapshot.facts
+        if held := self.cache.newest():
+            snapshot.provenance(held.vertex.time)
+            # The map keeps the latest few conditions alive.
+            for time in (held.vertex.time - BIN_S, held.vertex.time):
+                snapshot.conditions(time, held.goal.driver.vehicle)
+
+    def may_solve(self, trip_id: str) -> bool:
+        """Whether the trip's next advice is likely to take a search, and not just a look-up."""
+        held = self.cache.get(trip_id)
+        if held is None:
+            return True
+        return self._is_due(held, held.vertex.time) and not (
+            self._backlog and self._backlog.is_busy
+        )
+
+    def advise(
+        self, trip_id: str, goal: Goal, vertex: Vertex, *, estimated: bool = True
+    ) -> Guidance:
         started, provenance = clock.perf_counter(), None
         if goal.driver.free or goal.is_leg:
             roads = self.snapshot.conditions(vertex.time, goal.driver.vehicle)
@@ -109,6 +130,7 @@ class Policies:
             goal.deadline,
             started=started,
             provenance=provenance,
+            estimated=estimated,
         )
 
     def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> _Reading:

@@ -76,6 +76,10 @@ class PolicyCache:
         entry = self._entries.get(trip_id)
         return entry[0] if entry else None
 
+    def newest(self) -> Held | None:
+        with self._lock:
+            return next(reversed(self._entries.values()))[0] if self._entries else None
+
     def put(self, trip_id: str, held: Held) -> None:
         with self._lock:
             before = self.get(trip_id)

@@ -3,17 +3,13 @@
 import math
 from typing import NamedTuple
 
-from pipeline.store.database import Cursor, one_value
+from pipeline.store.database import Cursor
 
 
 class StoredClosure(NamedTuple):
     segment_id: str
     start: float
     end: float  # infinite until it is withdrawn
-
-
-def closures_revision(cursor: Cursor) -> int:
-    return one_value(cursor, "SELECT revision FROM closures_revision")
 
 
 def read_closures(cursor: Cursor) -> list[StoredClosure]:

@@ -1,21 +1,39 @@
 """Keeps a `Snapshot` up to date with what the roles have stored."""
 
 import time
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, NamedTuple
 
 from pipeline.routing.road_map import RoadMap
 from pipeline.routing.snapshot import Snapshot
 from pipeline.settings import Settings
-from pipeline.store.closures import closures_revision, read_closures
+from pipeline.store.closures import read_closures
 from pipeline.store.database import Cursor
 from pipeline.store.dependence import learn_dependence
 from pipeline.store.forecasts import ForecastReader
 from pipeline.store.networks import StoredNetwork
-from pipeline.store.trip_model import is_still_learning, read_trip_model, trip_model_revision
+from pipeline.store.trip_model import is_still_learning, read_trip_model
 from solver import Closure
 
 _ASK_IF_LEARNING_EVERY_S = 0.2
+
+
+class _Revisions(NamedTuple):
+    forecasts: int | None = None
+    trip_model: int | None = None
+
+
+class Learned(NamedTuple):
+    """A snapshot with the forecast and the trip model of these revisions, or of later ones."""
+
+    snapshot: Snapshot
+    revisions: _Revisions
+
+
+# Starts the reading on another thread, with a cursor of its own.
+Aside = Callable[[Callable[[Cursor], Learned]], Future[Learned]]
 
 
 class SnapshotReader:
@@ -23,7 +41,8 @@ class SnapshotReader:
         self._stored, self._is_replay = stored, settings.external_clock
         self._forecasts = ForecastReader(stored)
         self._closures_revision: int | None = None
-        self._trip_model_revision: int | None = None
+        self._revisions = _Revisions()
+        self._reading: Future[Learned] | None = None
         self._asked_at = 0.0
         self.current = Snapshot(
             RoadMap(stored.network, stored.timezone),
@@ -31,27 +50,58 @@ class SnapshotReader:
             independent_links=settings.links == "independent",
         )
 
-    def refresh(self, cursor: Cursor) -> Snapshot:
-        """The same object as last time, at the cost of a few small queries, if nothing is new."""
-        current, new = self.current, dict[str, Any]()
+    def refresh(self, cursor: Cursor, aside: Aside | None = None) -> Snapshot:
+        """The same object as last time, at the cost of a small query, if nothing is new.
+
+        With `aside`, a new forecast or trip model shows only once it has been read there.
+        Closures always show at once.
+        """
+        learning = self.current.learning
         # First, so that a snapshot which is not learning holds all that has been learned.
         if not self._is_replay and time.monotonic() - self._asked_at > _ASK_IF_LEARNING_EVERY_S:
             self._asked_at = time.monotonic()
-            if is_still_learning(cursor, self._stored) != current.learning:
-                new["learning"] = not current.learning
+            learning = is_still_learning(cursor, self._stored)
+        cursor.execute(
+            """SELECT (SELECT sum(revision)::bigint FROM district_forecasts),
+                      (SELECT revision FROM trip_model), (SELECT revision FROM closures_revision)"""
+        )
+        [(of_forecasts, of_trips, of_closures)] = cursor.fetchall()
+        self._catch_up(cursor, _Revisions(of_forecasts, of_trips), aside)
+        if learning != self.current.learning and (learning or not self._reading):
+            self.current = self.current.revised(learning=learning)
+        if of_closures != self._closures_revision:
+            self.current = self.current.revised(closures=self._closures(cursor))
+            self._closures_revision = of_closures
+        return self.current
+
+    def _catch_up(self, cursor: Cursor, revisions: _Revisions, aside: Aside | None) -> None:
+        if self._reading and (aside is None or self._reading.done()):
+            reading, self._reading = self._reading, None
+            self._take(reading.result())
+        if self._reading is None and revisions != self._revisions:
+            read = partial(self._read_learned, self.current, revisions)
+            if aside:
+                self._reading = aside(read)
+            else:
+                self._take(read(cursor))
+
+    def _read_learned(self, current: Snapshot, revisions: _Revisions, cursor: Cursor) -> Learned:
+        new = dict[str, Any]()
         if (forecast := self._forecasts.refresh(cursor)) is not current.forecast:
             new["forecast"] = forecast
-        if (of_trips := trip_model_revision(cursor)) != self._trip_model_revision:
+        if revisions.trip_model != self._revisions.trip_model:
             new["trip_model"] = read_trip_model(cursor, self._stored)
         # Districts arrive one by one; learn once for each bin, not for each of them.
         is_due = "trip_model" in new or forecast.time != current.forecast.time
         if is_due and not current.independent_links:
             new["dependence"] = learn_dependence(cursor, forecast.time or 0.0)
-        if (of_closures := closures_revision(cursor)) != self._closures_revision:
-            new["closures"] = self._closures(cursor)
-        self._trip_model_revision, self._closures_revision = of_trips, of_closures
-        self.current = replace(current, **new) if new else current
-        return self.current
+        return Learned(current.revised(**new), revisions)
+
+    def _take(self, learned: Learned) -> None:
+        current, self._revisions = self.current, learned.revisions
+        self.current = learned.snapshot.revised(
+            closures=current.closures, learning=current.learning
+        )
 
     def _closures(self, cursor: Cursor) -> list[Closure]:
         index = self._stored.network.segment_index

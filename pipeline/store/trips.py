@@ -18,12 +18,21 @@ def lock_trips(cursor: Cursor, trip_ids: Iterable[str]) -> dict[str, Trip]:
 
     Events that were sent under the wrong key reach two routers; the lock makes them take turns.
     """
+    wanted = sorted(trip_ids)
+    # A plain lock, unlike the insert's, writes no second copy of the row.
     cursor.execute(
-        """INSERT INTO trips (trip_id) SELECT unnest(%s::text[])
-           ON CONFLICT (trip_id) DO UPDATE SET trip_id = trips.trip_id RETURNING trip_id, state""",
-        [sorted(trip_ids)],
+        "SELECT trip_id, state FROM trips WHERE trip_id = ANY(%s) ORDER BY trip_id FOR UPDATE",
+        [wanted],
     )
-    return {trip_id: _decode_trip(state) if state else Trip(trip_id) for trip_id, state in cursor}
+    states = dict(cursor.fetchall())
+    if new := [trip_id for trip_id in wanted if trip_id not in states]:
+        cursor.execute(
+            """INSERT INTO trips (trip_id) SELECT unnest(%s::text[]) ON CONFLICT (trip_id)
+               DO UPDATE SET trip_id = trips.trip_id RETURNING trip_id, state""",
+            [new],
+        )
+        states.update(cursor.fetchall())
+    return {one: _decode_trip(state) if state else Trip(one) for one, state in states.items()}
 
 
 def read_trip(cursor: Cursor, trip_id: str) -> Trip | None:

@@ -1,6 +1,8 @@
 """The router role: a kafka-python consumer that answers trip events with decisions."""
 
+import gc
 import signal
+import sys
 import threading
 import time
 from collections.abc import Iterable
@@ -16,15 +18,19 @@ from pipeline.streams.worker import Worker
 from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
 
 # Small batches keep each decision prompt, and each poll far inside max.poll.interval.ms.
-_MAX_POLL_MESSAGES = 32
+_MAX_POLL_MESSAGES = 128
 _MAX_POLL_INTERVAL_MS = 900_000
 _COMMIT_EVERY_S = 5.0
+# A batch takes the GIL back dozens of times, and by default may wait 5 ms for it each time.
+_SWITCH_THREADS_EVERY_S = 0.0005
 
 
 def run_router(settings: Settings) -> None:
     stopping = threading.Event()
     with Worker.start(settings, "router") as worker:
         handler = TripEventHandler(worker)
+        sys.setswitchinterval(_SWITCH_THREADS_EVERY_S)
+        gc.freeze()  # or each full collection would stall the events to walk numba's objects
         consumer = connect_consumer(
             settings,
             group_id=f"{settings.topic_prefix}.router",

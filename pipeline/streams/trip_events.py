@@ -4,19 +4,20 @@ import os
 import sys
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import msgspec
 
+from pipeline.routing.decisions import LaterEstimates
 from pipeline.routing.policies import Policies, Schedule
 from pipeline.routing.policy_cache import PolicyCache
 from pipeline.store import trips as trip_store
 from pipeline.store.clock import read_clock
+from pipeline.store.database import Cursor
 from pipeline.store.dependence import record_trip
 from pipeline.store.past_trips import add_past_trips
-from pipeline.store.snapshot import SnapshotReader
+from pipeline.store.snapshot import Learned, SnapshotReader
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.worker import Worker
@@ -47,15 +48,17 @@ class TripEventHandler:
         settings, minutes = worker.settings, worker.settings.resolve_every_minutes
         self._worker = worker
         self._snapshots = SnapshotReader(worker.stored, settings)
-        background = ThreadPoolExecutor(
-            settings.router_threads, "ahead", initializer=_yield_to_others
-        )
+        # A core is left for the events, and for servers that share the machine.
+        threads = max(min(settings.router_threads, (os.cpu_count() or 1) - 1), 1)
+        background = ThreadPoolExecutor(threads, "ahead", initializer=_yield_to_others)
         self._policies = Policies(
             worker.database.run(self._snapshots.refresh),
             cache=PolicyCache(settings.policy_memory_mb * 1_000_000),
             schedule=Schedule(settings.resolve_every_vertices, minutes and 60 * minutes),
             background=None if settings.external_clock else background,
+            background_threads=threads,
         )
+        self._reading = ThreadPoolExecutor(1, thread_name_prefix="read")
         warm_up()
         self._threads = ThreadPoolExecutor(settings.router_threads, thread_name_prefix="solve")
         self._expiry_s = 3600 * settings.trip_expiry_hours
@@ -66,22 +69,53 @@ class TripEventHandler:
             self._worker.process(messages, self._handle_batch)
         else:
             # Read a new forecast while nobody is waiting.
-            self._policies.take_up(self._worker.database.run(self._snapshots.refresh))
+            self._worker.database.run(self._refresh)
         if time.monotonic() - self._expired_at > _EXPIRE_EVERY_S:
             self._worker.process([], self._expire_silent_trips)
             self._expired_at = time.monotonic()
 
+    def _refresh(self, cursor: Cursor) -> None:
+        aside = self._read_aside if self._policies.are_many else None
+        self._policies.take_up(self._snapshots.refresh(cursor, aside))
+
+    def _read_aside(self, read: Callable[[Cursor], Learned]) -> Future[Learned]:
+        def prepared() -> Learned:
+            learned = self._worker.database.run(read)
+            self._policies.prepare(learned.snapshot)
+            return learned
+
+        return self._reading.submit(prepared)
+
     def _handle_batch(self, batch: Batch) -> None:
-        self._policies.take_up(self._snapshots.refresh(batch.cursor))
+        self._refresh(batch.cursor)
         if events := _events_by_trip(batch):
             trips = trip_store.lock_trips(batch.cursor, events)
-            run: Any = self._threads.map if len(events) > 1 else map
-            answers = run(self._apply_all, [trips[trip_id] for trip_id in events], events.values())
-            self._store(batch, trips, [applied for answer in answers for applied in answer])
+            self._store(batch, trips, self._answer(trips, events))
         # Closures come last, and count from the next batch: they are not committed yet.
         apply_road_events(batch, self._worker.stored)
 
-    def _apply_all(self, trip: Trip, events: list[_Received]) -> list[Applied]:
+    def _answer(
+        self, trips: Mapping[str, Trip], events: Mapping[str, list[_Received]]
+    ) -> list[Applied]:
+        """Solves run beside the look-ups, for which threads would only fight over the GIL."""
+        later = LaterEstimates(self._policies.snapshot)
+        solving = {
+            trip_id: self._threads.submit(self._apply_all, trips[trip_id], received, later)
+            for trip_id, received in events.items()
+            if len(events) > 1 and self._policies.may_solve(trip_id)
+        }
+        answers = {
+            trip_id: self._apply_all(trips[trip_id], received, later)
+            for trip_id, received in events.items()
+            if trip_id not in solving
+        }
+        answers |= {trip_id: future.result() for trip_id, future in solving.items()}
+        later.fill_in()
+        return [applied for trip_id in events for applied in answers[trip_id]]
+
+    def _apply_all(
+        self, trip: Trip, events: list[_Received], later: LaterEstimates
+    ) -> list[Applied]:
         steps = []
         for received in events:
             now, expiry_s = time.time(), self._expiry_s
@@ -91,7 +125,13 @@ class TripEventHandler:
                 event, notices = received
                 steps.append(
                     apply_event(
-                        trip, event, self._policies, now=now, expiry_s=expiry_s, notices=notices
+                        trip,
+                        event,
+                        self._policies,
+                        now=now,
+                        expiry_s=expiry_s,
+                        notices=notices,
+                        later=later if received is events[-1] else None,
                     )
                 )
             trip = steps[-1].trip

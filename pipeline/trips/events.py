@@ -9,7 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from pipeline.errors import InputError
-from pipeline.routing.decisions import rejection
+from pipeline.routing.decisions import LaterEstimates, rejection
 from pipeline.routing.drives import Driver
 from pipeline.routing.event_times import checked_deadline, checked_seconds, checked_trip_time
 from pipeline.routing.policies import Policies
@@ -45,16 +45,27 @@ def apply_event(
     now: float,
     expiry_s: float,
     notices: Sequence[str] = (),
+    later: LaterEstimates | None = None,
 ) -> Applied:
-    """`now` is the wall clock. An event that is refused leaves the trip as it was."""
-    applied = _apply(trip, event, policies, now, expiry_s)
+    """`now` is the wall clock. An event that is refused leaves the trip as it was.
+
+    What is left to `later` must be filled in before the trip is stored, or meets another event.
+    """
+    # Other events may compare a decision's status with the one before.
+    later = later if isinstance(event, TripVertex | TripPosition) else None
+    applied = _apply(trip, event, policies, now, expiry_s, later)
     if notices and applied.decisions and applied.decisions[0].seq >= trip.next_seq:
         applied.decisions[0].notices += notices
     return applied
 
 
 def _apply(
-    trip: Trip, event: TripEvent, policies: Policies, now: float, expiry_s: float
+    trip: Trip,
+    event: TripEvent,
+    policies: Policies,
+    now: float,
+    expiry_s: float,
+    later: LaterEstimates | None,
 ) -> Applied:
     time, zone = now, policies.snapshot.road_map.zone
     try:
@@ -70,7 +81,7 @@ def _apply(
         # The wall clock has a say, so that one fix from a fast clock cannot end a trip.
         if isinstance(event, TripPosition) and min(time, now) > journey.deadline + expiry_s:
             return expire(trip, expiry_s)
-        return _follow(trip, journey, event, time, policies)
+        return _follow(trip, journey, event, time, policies, later)
     except InputError as error:
         # Our own events describe a trip that was under way when they were sent.
         internal = isinstance(event, TripPosition | TripReroute)
@@ -123,7 +134,12 @@ def _start(trip: Trip, event: TripStart, time: float, policies: Policies) -> App
 
 
 def _follow(
-    trip: Trip, journey: Journey, event: TripEvent, time: float, policies: Policies
+    trip: Trip,
+    journey: Journey,
+    event: TripEvent,
+    time: float,
+    policies: Policies,
+    later: LaterEstimates | None,
 ) -> Applied:
     is_ours = isinstance(event, TripPosition | TripReroute)
     repeat = Applied(trip, [journey.latest] if journey.latest and not is_ours else [])
@@ -135,7 +151,7 @@ def _follow(
         raise InputError(f"time {to_rfc3339(time)} is over a day past the deadline")
     if isinstance(event, TripLeave | TripStops | TripSkip) and not journey.tour:
         raise InputError("this trip has no stops: only a trip that starts with stops can have them")
-    update = TripUpdate(trip, journey, policies)
+    update = TripUpdate(trip, journey, policies, later)
     match event:
         case TripVertex():
             came_by = None if event.segment_id is None else str(event.segment_id)

@@ -53,16 +53,18 @@ def way_to(road_map: RoadMap, journey: Journey, node: int, came_by: str | None) 
         return [came_by]
     if journey.nodes[-1:] == [network.node_ids[node]]:
         return []
-    plan, index = journey.plan, network.segment_index
-    try:
-        ends = [network.to_node.item(index[one]) for one in plan]
-    except KeyError:  # a newer map has lost some of it
-        ends = []
-    if ends[:1] == [node]:
-        return plan[:1]
-    if direct := [one for one in _ways_on(road_map, journey) if network.to_node[one] == node]:
-        return [network.segment_ids[min(direct, key=network.length_m.__getitem__)]]
-    return plan[: ends.index(node) + 1] if node in ends else None
+    plan, steps = journey.plan, None
+    for count, segment in enumerate(map(network.segment_index.get, plan), 1):
+        if segment is None:  # a newer map has lost it
+            break
+        if network.to_node.item(segment) == node:
+            steps = count
+            break
+    if steps != 1:
+        ways_on = _ways_on(road_map, journey)
+        if direct := [one for one in ways_on if network.to_node.item(one) == node]:
+            return [network.segment_ids[min(direct, key=network.length_m.__getitem__)]]
+    return plan[:steps] if steps else None
 
 
 def stretch_to(road_map: RoadMap, journey: Journey, fix: Fix) -> Stretch:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from pipeline.arrays import Floats
 from pipeline.network.places import Ends
 from pipeline.network.vehicles import vehicle_from
-from pipeline.routing.decisions import Guidance, arrived
+from pipeline.routing.decisions import Guidance, LaterEstimates, arrived
 from pipeline.routing.directions import line_of
 from pipeline.routing.drives import Driver
 from pipeline.routing.policies import Policies
@@ -64,7 +64,10 @@ def leg_fields(
 class TripUpdate:
     """A trip while one event moves its vehicle on, and the decisions that this gives."""
 
-    def __init__(self, trip: Trip, journey: Journey, policies: Policies) -> None:
+    def __init__(
+        self, trip: Trip, journey: Journey, policies: Policies, later: LaterEstimates | None = None
+    ) -> None:
+        self._later = None if journey.tour else later  # a tour's chances need its leg's at once
         self._trip, self._journey, self._policies = trip, journey, policies
         self._snapshot = policies.snapshot
         self._map, self._network = self._snapshot.road_map, self._snapshot.network
@@ -80,8 +83,8 @@ class TripUpdate:
         """`ends` and `moves` are for the trip's first decision."""
         journey = self._journey
         origin = position.place_of(self._map, journey.origin, journey.origin_spots)
-        driven = self._driven([])
-        guidance, promise = self._advise(origin, journey.time, driven), None
+        vertex, promise = Vertex(origin, journey.time, self._driven([])), None
+        guidance = self._policies.advise(self._trip.trip_id, self._goal(journey.time), vertex)
         if guidance.estimate and guidance.estimate.tests_the_forecast and not journey.free:
             mean_s, std_s = (one.round(3) for one in (guidance.drive.mean_s, guidance.drive.std_s))
             promise = Promise(mean_s.tolist(), std_s.tolist())
@@ -92,7 +95,7 @@ class TripUpdate:
             decision = guidance.first_decision(self._trip.trip_id, self._next_seq, ends, moves)
             self._leave(self._completed(decision, guidance))
         else:
-            self._leave(self._decision(guidance, origin, driven))
+            self._leave(self._decision(guidance, origin, vertex.driven))
 
     def reach(self, node: int, time: float, came_by: str | None) -> None:
         """The vehicle reports that it is at `node`."""
@@ -316,18 +319,20 @@ class TripUpdate:
             return Goal(at, time, self._driver, is_leg=True)  # its chances come from the whole tour
         return Goal(at, journey.deadline, self._driver)
 
-    def _advise(self, at: int | Spots, time: float, driven: list[int]) -> Guidance:
-        vertex = Vertex(at, time, driven)
-        return self._policies.advise(self._trip.trip_id, self._goal(time), vertex)
-
     def _decide(self, at: int | Spots, time: float, way: list[str]) -> Decision:
         """For the vehicle once it has driven on to there by `way`."""
-        driven = self._driven(way)
-        return self._decision(self._advise(at, time, driven), at, driven)
+        vertex = Vertex(at, time, self._driven(way))
+        guidance = self._policies.advise(
+            self._trip.trip_id, self._goal(time), vertex, estimated=self._later is None
+        )
+        decision = self._decision(guidance, at, vertex.driven)
+        if self._later:
+            self._later.add(decision, guidance)
+        return decision
 
-    def _decision(self, guidance: Guidance, at: int | Spots, driven: list[int]) -> Decision:
+    def _decision(self, guidance: Guidance, at: int | Spots, driven: Sequence[int]) -> Decision:
         node = at if isinstance(at, int) else None
-        came_by = driven[-1] if driven and self._network.to_node[driven[-1]] == node else None
+        came_by = driven[-1] if driven and self._network.to_node.item(driven[-1]) == node else None
         decision = guidance.decision(self._trip.trip_id, self._next_seq, node, came_by)
         if not _goes_on(self._journey.latest, decision):
             decision.geometry = line_of(self._network, guidance.drive)

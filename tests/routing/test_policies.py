@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from pipeline.evaluation.strategies import EVERY_VERTEX, SOLVED_ONCE, STRATEGIES
+from pipeline.forecast.dependence import Dependence
 from pipeline.routing import policies as policies_module
 from pipeline.routing.policies import Policies, Schedule
 from pipeline.routing.policy_cache import Goal, PolicyCache, Vertex
@@ -49,6 +50,25 @@ def test_a_policy_solved_in_the_background_serves_the_next_event(overloaded, mon
     background.shutdown()
     monkeypatch.delattr(policies_module, "solve")
     assert trip.vertex("B", 30).next_segment == "BE"
+
+
+def test_a_policy_from_the_background_is_not_taken_for_a_still_newer_forecast(overloaded):
+    trip, free, background = overloaded
+    free.set()
+    for mean_s in (500, 30):
+        trip.jam("BC", mean_s)
+        background.submit(int).result()
+    assert trip.vertex("B", 30).next_segment == "BC"
+
+
+def test_news_that_leaves_the_roads_as_they_were_solves_nothing(monkeypatch):
+    trip = Followed()
+    trip.start()
+    dependence = Dependence(shared=0.5, link_times=1000)
+    trip.policies.take_up(trip.policies.snapshot.revised(learning=True, dependence=dependence))
+    monkeypatch.delattr(policies_module, "solve")
+    decision = trip.vertex("B", 30)
+    assert (decision.next_segment, decision.links) == ("BC", "dependent")
 
 
 def test_overload_never_sends_a_vehicle_into_a_closure(overloaded):
