@@ -15,8 +15,6 @@ x-role: &role
   init: true
   restart: unless-stopped
   stop_grace_period: 30s
-  volumes:
-    - kernels:/var/cache/duetime
   depends_on:
     kafka: {condition: service_healthy}
     postgres: {condition: service_healthy}
@@ -114,4 +112,3 @@ services:
 volumes:
   kafka:
   postgres:
-  kernels:

@@ -1,15 +1,41 @@
-"""Fills numba's cache on disk: `python -m tests.kernels`."""
+"""`python -m tests.kernels` fills numba's cache; with `--list` it writes solver/signatures.json."""
 
-from pipeline.matching.matcher import Matcher
-from pipeline.routing.drives import GUIDED
-from pipeline.routing.matrices import travel_matrix
-from pipeline.routing.road_map import RoadMap
-from pipeline.routing.snapshot import Snapshot
-from solver import warm_up
-from tests.maps import draw
+import json
+import subprocess
+import sys
+
+from solver import signatures
+from solver.compiling import KERNELS
+from solver.warming import STAGES
+
+
+def called_by_stage():
+    """Run it in a new process, with the cache full: compiling also loads those that kernels call."""
+    known, stages = set(), {}
+    for stage, run in STAGES.items():
+        run()
+        jobs = {(name, one) for name, kernel in KERNELS.items() for one in kernel.signatures}
+        new = sorted(jobs - known, key=lambda job: -KERNELS[job[0]]._cache.size_of(job[1]))
+        stages[stage] = [[name, list(map(signatures.to_plain, one))] for name, one in new]
+        known = jobs
+    return stages
+
+
+def as_text(stages):
+    """A line to a kernel."""
+    blocks = (
+        f"{json.dumps(stage)}: [\n" + ",\n".join(map(json.dumps, jobs)) + "\n]"
+        for stage, jobs in stages.items()
+    )
+    return "{\n" + ",\n".join(blocks) + "\n}\n"
+
 
 if __name__ == "__main__":
-    warm_up(fixed_routes=True)
-    Matcher(draw("A--B", "AB")).flush({"any": b""})
-    town = RoadMap(draw("A--B", "AB"))
-    travel_matrix(Snapshot.assumed(town), ["A"], ["B"], 0.0, GUIDED)
+    if sys.argv[1:] == ["--list"]:
+        fill = "import solver; solver.warm_up(fixed_routes=True)"
+        subprocess.run([sys.executable, "-c", fill], check=True)
+        signatures.LIST.write_text(as_text(called_by_stage()))
+    else:
+        from pipeline.cli.compile import compile_kernels
+
+        compile_kernels()

@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns failures into one clear line."""
 
+import gc
 import importlib
 import os
 import signal
@@ -9,7 +10,8 @@ from typing import Annotated
 import typer
 
 from pipeline.errors import DuetimeError, InputError
-from pipeline.progress import note
+from pipeline.progress import compiling, note
+from solver.watching import watch_compiling
 
 # Each module's `app` holds the commands beside it. A command imports what it works with only when
 # it runs, so that `--help` and a mistyped flag are answered at once.
@@ -33,6 +35,7 @@ _MODULES = {
     "match": "match",
     "replay": "replay",
     "evaluate": "evaluate",
+    "compile": "compile",
 }
 
 
@@ -61,10 +64,22 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+class _WithoutPandas:
+    """pyarrow imports pandas wherever it is installed, which takes longer than a small route."""
+
+    def find_spec(self, name: str, *_: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("duetime's commands run without pandas", name=name)
+
+
 def main() -> None:
     # Every way of being told to stop unwinds like Ctrl-C, so that servers are shut down in order.
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
+    # Imports make many objects that stay, and the default searches them over and over.
+    gc.set_threshold(10_000)
+    watch_compiling(compiling)
+    sys.meta_path.insert(0, _WithoutPandas())
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="duetime")
     except DuetimeError as error:
@@ -73,3 +88,6 @@ def main() -> None:
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Keep Python from failing again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        # Or else Python searches numba's many objects for garbage several times on its way out.
+        gc.freeze()

@@ -7,11 +7,18 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import AsJson, Columns, Files, FilesCommand, Timezone, files_option
+from pipeline.cli.options import (
+    AsJson,
+    Columns,
+    Files,
+    FilesCommand,
+    Timezone,
+    files_option,
+    read_options,
+)
 from pipeline.cli.sources import BareNetwork, DriverFlag, ModelFile, VehicleFlag, open_model
 from pipeline.cli.wording import printable
 from pipeline.errors import InputError
-from pipeline.progress import progress
 
 app = typer.Typer()
 Flag = typer.Option
@@ -50,12 +57,10 @@ def route(
     from pipeline.cli.route_answers import Extras, answer_trip, snapshot_with
     from pipeline.cli.route_wording import describe_answer
     from pipeline.files.dates import parse_time
-    from pipeline.files.options import ReadOptions
     from pipeline.network.places import parse_place
     from pipeline.routing.decisions import rejection
     from pipeline.routing.drives import driver_from
     from pipeline.routing.plans import PlannedTrip, read_trips
-    from solver import warm_up
 
     single = [origin, destination, budget]
     if (trips and single != [None] * 3) or (not trips and None in single):
@@ -63,7 +68,7 @@ def route(
     if probability is not None and not 0 < probability < 1:
         raise InputError(f"--probability must be above 0 and below 1, not {probability:g}")
     who = driver_from(driver, vehicle)
-    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
+    city, options = open_model(model, network, read_options(columns, timezone))
     start = parse_time(depart, options, "--depart") if depart else None
     roads = city.network
     snapshot, first_time = snapshot_with(city, forecast, close or [], options)
@@ -76,8 +81,6 @@ def route(
     else:
         ends = parse_place(origin or "", roads), parse_place(destination or "", roads)
         planned = [PlannedTrip("route", *ends, budget or 0.0, None)]
-    with progress("Loading the solver, which the first run must compile"):
-        warm_up()
     wanted = Extras(compare or not as_json, fixed, curve, probability)
     for trip in planned:
         leaves = start if trip.depart is None else trip.depart

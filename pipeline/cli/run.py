@@ -5,6 +5,8 @@ from __future__ import annotations
 import logging
 import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,8 +15,10 @@ import typer
 
 from pipeline.cli.connect import DataDir, store_network
 from pipeline.cli.options import Columns, FilesCommand, Host, Port, Timezone
+from pipeline.cli.wording import counted
 from pipeline.errors import DuetimeError, InputError
 from pipeline.files.pairs import tell_unmatched_pairs
+from solver.watching import watch_compiling
 
 if TYPE_CHECKING:
     from pipeline.settings import Settings
@@ -53,6 +57,7 @@ def run(
 
     settings = discover(Settings.load(data_dir=data_dir, host=host, port=port))
     configure_logs(settings, role)
+    watch_compiling(_log_compiling)
     if network and not os.environ.get(_RESTARTED):
         _import(settings, network, columns, timezone)
     exit_code = 0
@@ -71,6 +76,12 @@ def run(
         exit_code = 1
     # A client's thread that is stuck on a dead server must not keep a failed worker alive.
     os._exit(exit_code)
+
+
+@contextmanager
+def _log_compiling(kernels: int) -> Iterator[Callable[[int], None]]:
+    log.info("compiling %s for this machine, which is done once", counted(kernels, "kernel"))
+    yield lambda _: None
 
 
 def _import(settings: Settings, path: Path, columns: Columns, timezone: str | None) -> None:

@@ -11,7 +11,6 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.files.pairs import parse_pairs
 from pipeline.progress import note
-from pipeline.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,8 @@ class ReadOptions:
 
     @classmethod
     def from_flags(cls, columns: str | Sequence[str] | None, timezone: str | None) -> Self:
+        from pipeline.settings import Settings
+
         settings = Settings.load()
         return cls(
             parse_pairs(columns),

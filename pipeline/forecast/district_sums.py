@@ -4,7 +4,6 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import KNOTS_PER_DAY, nearest_knots
@@ -27,6 +26,8 @@ class Totals(NamedTuple):
 
 class DistrictSums:
     def __init__(self, district: District, sums: ProfileSums, zone: tzinfo) -> None:
+        from scipy.ndimage import convolve1d
+
         self._district, self._zone = district, zone
         self._shape = 2, KNOTS_PER_DAY, len(district.segments)
         sums = sums[district.columns_of(sums.segment) >= 0]

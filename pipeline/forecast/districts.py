@@ -1,11 +1,13 @@
 """Districts: groups of neighbouring tiles, which are the unit of work for a forecaster."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.forecast.lognormal import LEAST_MEAN_S, log_variance
@@ -13,6 +15,9 @@ from pipeline.network.assumed import kinds_of_road
 from pipeline.network.model import Network
 from pipeline.network.spatial import turns_from
 from pipeline.network.tiles import TILE_M, midpoints, tiles_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SEGMENTS_PER_DISTRICT = 3000
 
@@ -46,6 +51,8 @@ class District:
     @cached_property
     def tile_members(self) -> csr_array:
         """[tile, segment]"""
+        from scipy.sparse import csr_array
+
         columns = np.tile(np.arange(len(self.segments)), 2)
         return csr_array((np.ones(self.tiles.size, np.float32), (self.tiles.ravel(), columns)))
 
@@ -64,6 +71,8 @@ def district_count(network: Network) -> int:
 
 def plan_districts(network: Network) -> list[District]:
     """The same network always gives the same districts."""
+    from scipy.sparse import csr_array
+
     places = midpoints(network)
     tiles = tiles_of(places)
     before, after, _ = turns_from(network, np.arange(network.segment_count))

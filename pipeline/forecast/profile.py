@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from pipeline.arrays import Floats
 from pipeline.forecast.calendar import KNOTS_PER_DAY
@@ -134,4 +133,6 @@ def _class_shapes(district: District, weight: Floats, departure: Floats) -> Floa
 
 
 def _around(values: Floats) -> Floats:
+    from scipy.ndimage import convolve1d
+
     return convolve1d(values, _NEARBY_TIMES, axis=1, mode="wrap")

@@ -1,10 +1,12 @@
 """All that has been learned of one city, and how it is learned from files."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import pyarrow as pa
@@ -17,11 +19,9 @@ from pipeline.files.reader import TableInput, floats, read_table
 from pipeline.files.report import Report
 from pipeline.files.time_order import TimeOrdered
 from pipeline.forecast.dependence import Dependence
-from pipeline.forecast.dependence_learning import learn
 from pipeline.forecast.dependence_sample import Runs
 from pipeline.forecast.network_forecast import NetworkForecast
 from pipeline.forecast.profile_sums import ProfileSums
-from pipeline.learning.observations import from_gps, from_sensors
 from pipeline.learning.past_trips import (
     MAX_PAST_TRIPS,
     PlacedTrip,
@@ -29,9 +29,6 @@ from pipeline.learning.past_trips import (
     past_trips_from,
     place_trips,
 )
-from pipeline.learning.trip_learning import LEAST_TRIPS, learn_trips
-from pipeline.learning.virtual_trips import ENOUGH_REAL_TRIPS, learn_virtual_trips
-from pipeline.matching.matcher import FixCounts
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.loading import observations
 from pipeline.moments.statistics import Moments
@@ -41,6 +38,9 @@ from pipeline.routing.road_map import RoadMap
 from pipeline.routing.snapshot import Snapshot
 from schemas.messages import PastTrip
 from schemas.times import to_rfc3339
+
+if TYPE_CHECKING:
+    from pipeline.matching.matcher import FixCounts
 
 _MERGE_EVERY_ROWS = 1_000_000
 
@@ -122,6 +122,9 @@ def learn_city(
 def learn_roads(
     network: Network, exports: Exports, options: ReadOptions, *, until: float | None
 ) -> CityModel:
+    from pipeline.forecast.dependence_learning import learn
+    from pipeline.learning.virtual_trips import learn_virtual_trips
+
     model = CityModel.of(network, options)
     moments, runs = _summarised(_link_times(model, exports, model.options_for(options), until))
     if not len(moments):
@@ -158,6 +161,9 @@ def with_trips(
     model: CityModel, trips: list[tuple[PastTrip, PlacedTrip]]
 ) -> tuple[CityModel, Counter[str]]:
     """Also counts, by reason, the trips that turn out to be of no use."""
+    from pipeline.learning.trip_learning import LEAST_TRIPS, learn_trips
+    from pipeline.learning.virtual_trips import ENOUGH_REAL_TRIPS
+
     if len(trips) > MAX_PAST_TRIPS:
         note(f"Of {len(trips):,} past trips, the newest {MAX_PAST_TRIPS:,} are learned from.")
     trips = trips[-MAX_PAST_TRIPS:]
@@ -176,6 +182,9 @@ def with_trips(
 def _link_times(
     model: CityModel, exports: Exports, options: ReadOptions, until: float | None
 ) -> Iterator[LinkTimes]:
+    from pipeline.learning.observations import from_gps, from_sensors
+    from pipeline.matching.matcher import FixCounts
+
     def batches(path: TableInput, table: tables.Table) -> Iterator[pa.RecordBatch]:
         read = kept = 0
         for rows in read_table(path, table, options):

@@ -1,14 +1,18 @@
 """What can be reached from where, by allowed turns."""
 
+from __future__ import annotations
+
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from pipeline.arrays import Bools, Ints
 from pipeline.network.model import Network
 from pipeline.network.spatial import turns_from
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 NOWHERE = -1
 
@@ -21,6 +25,9 @@ class Reach:
 
     def __init__(self, network: Network, banned_turns: Ints, impassable: Bools) -> None:
         """A vehicle may leave an impassable segment, but not enter one."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
         self._network, self._impassable, count = network, impassable, network.segment_count
         segments, size = np.arange(count), count + network.node_count + 1
         before, after, banned = turns_from(network, segments, banned_turns)
@@ -55,6 +62,8 @@ class Reach:
 
 
 def _reached(graph: csr_array, start: int) -> Bools:
+    from scipy.sparse.csgraph import breadth_first_order
+
     reached = np.zeros(graph.shape[0], bool)
     reached[breadth_first_order(graph, start, return_predecessors=False)] = True
     return reached

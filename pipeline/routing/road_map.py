@@ -5,8 +5,6 @@ from datetime import UTC, tzinfo
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from pipeline.arrays import Floats, Ints
 from pipeline.errors import InputError
@@ -39,6 +37,9 @@ class RoadMap:
     @cached_property
     def hub(self) -> str | None:
         """A busy node of the largest part whose nodes all reach each other, if that is most."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
+
         network = self.network
         ways = np.ones(network.segment_count), (network.from_node, network.to_node)
         graph = csr_array(ways, (network.node_count,) * 2)

@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-import solver
+import solver.caching
 
 KERNEL = """
 from numba import njit

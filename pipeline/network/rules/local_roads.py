@@ -1,15 +1,19 @@
 """Roads that may be used only to begin or end a trip, and the public ones that lie behind them."""
 
+from __future__ import annotations
+
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from pipeline.arrays import Bools
 from pipeline.network.rules.vehicle_rules import VehicleRules
 from pipeline.network.rules.vocabulary import Access
 from pipeline.network.spatial import turns_from
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class RoadStanding(IntEnum):
@@ -31,6 +35,9 @@ def standings(rules: VehicleRules) -> list[RoadStanding]:
 
 
 def _behind(rules: VehicleRules, public: Bools) -> Bools:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
     network, count = rules.network, rules.network.segment_count
     before, after, banned = turns_from(network, np.arange(count), rules.banned_turns)
     allowed = ~(banned | rules.impassable[after])
@@ -58,6 +65,8 @@ def _behind(rules: VehicleRules, public: Bools) -> Bools:
 
 def _in_largest_part(by_public: csr_array, by_any: csr_array, weights: np.ndarray) -> Bools:
     """Whether each segment is in the largest body of public roads on its island."""
+    from scipy.sparse.csgraph import connected_components
+
     part, island = (connected_components(one, connection="weak")[1] for one in (by_public, by_any))
     order = np.lexsort((-np.bincount(part, weights)[part], island))
     largest = part[order[np.diff(island[order], prepend=-1) > 0]]
@@ -65,6 +74,8 @@ def _in_largest_part(by_public: csr_array, by_any: csr_array, weights: np.ndarra
 
 
 def _reached(graph: csr_array, start: int) -> Bools:
+    from scipy.sparse.csgraph import breadth_first_order
+
     reached = np.zeros(graph.shape[0], bool)
     reached[breadth_first_order(graph, start, return_predecessors=False)] = True
     return reached
