@@ -10,7 +10,7 @@ from solver.warming import STAGES
 
 
 def called_by_stage():
-    """Run it in a new process, with the cache full: compiling also loads those that kernels call."""
+    """For a new process with a full cache: compiling also loads those that kernels call."""
     known, stages = set(), {}
     for stage, run in STAGES.items():
         run()
