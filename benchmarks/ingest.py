@@ -1,144 +1,159 @@
-"""Ingest beside a Faust agent that does nothing: `python -m benchmarks.ingest`.
+"""Ingest beside the release: `python -m benchmarks.ingest [speed | memory | sparse]`.
 
-Each drains a topic that is already full. The worker and PostgreSQL share one core; the broker and
-this script have the other.
+One worker of each version drains the same full topic into an empty database, with fsync on. The
+worker and PostgreSQL share one core; the broker and this script have the other.
 """
 
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import msgspec
 import numpy as np
-import psutil
 
-from benchmarks.measuring import OTHER_CORE, WORKER_CORE, pin_tree
-from pipeline.network.model import Network
+from benchmarks.measuring import OTHER_CORE, WORKER_CORE, peak_memory_mb, pin_tree
+from benchmarks.release import RUNS, python_of, span, versions
 from pipeline.settings import Settings
-from pipeline.simulation.city import generate_city
 from pipeline.stack import processes
-from pipeline.stack.running import Stack, run_stack
-from pipeline.stack.servers import throwaway_servers
-from pipeline.stack.supervisor import spawn_role
-from pipeline.store.activity import live_workers, read_counters
+from pipeline.stack.servers import start_servers
+from pipeline.store.activity import read_counters
+from pipeline.store.database import Database, one_value
+from pipeline.store.migrations import drop_schema
 from pipeline.store.outbox import Outgoing
+from pipeline.streams.cluster import Cluster
+from pipeline.streams.publisher import Publisher
 from schemas.messages import LinkTime
 from schemas.topics import LINK_TIMES
 
 SEGMENTS = 26_000
-SINGLES = 150_000
-IN_ARRAYS = 3_000_000
-ARRAY = 500
 PER_BIN = 500_000  # about 20 vehicles a segment in each 10 minutes
+START = 1.7e9
+# A version that is too slow to drain the topic in this time is measured on what it did drain.
+LONGEST_S = 8.0
 
-DO_NOTHING = """
-import asyncio, faust, os, sys, time
-broker, topic, count = sys.argv[1], sys.argv[2], int(sys.argv[3])
-async def main():
-    app = faust.App("baseline", broker="kafka://" + broker, store="memory://", web_enabled=False,
-        topic_disable_leader=True, topic_allow_declare=False, value_serializer="raw",
-        broker_session_timeout=6, broker_heartbeat_interval=1)
-    async def agent(stream):
-        async for seen, _ in stream.enumerate(1):
-            if seen == count // 10:
-                started = time.perf_counter()
-            if seen == count:
-                print(0.9 * count / (time.perf_counter() - started), flush=True)
-                os._exit(0)
-    app.agent(app.topic(topic), name="agent")(agent)
-    await app.start()
-    await app.wait()
-asyncio.run(main())
-"""
+
+@dataclass(frozen=True)
+class Load:
+    label: str
+    records: int
+    array: int
+    per_bin: int = PER_BIN
+    longest_s: float = LONGEST_S
+    runs: int = RUNS
+
+
+PARTS = {
+    "speed": [Load("single records", 400_000, 1), Load("arrays of 500", 3_000_000, 500)],
+    "memory": [Load("arrays, for long", 30_000_000, 500, longest_s=np.inf, runs=1)],
+    "sparse": [Load("a new row each", 1_500_000, 500, per_bin=SEGMENTS // 10)],
+}
+
+
+def write_ring_road(path):
+    angles = 2 * np.pi * np.arange(SEGMENTS) / SEGMENTS
+    places = [f"{np.sin(angle):.6f},{np.cos(angle):.6f}" for angle in angles]
+    rows = ["segment_id,from_node,to_node,from_lat,from_lon,to_lat,to_lon,speed_kph"]
+    for start in range(SEGMENTS):
+        end = (start + 1) % SEGMENTS
+        rows.append(f"s{start},n{start},n{end},{places[start]},{places[end]},30")
+    path.write_text("\n".join(rows))
+
+
+def fill(settings, load):
+    random = np.random.default_rng(1)
+    with Cluster(settings) as cluster, Publisher(settings, compress=True) as publisher:
+        cluster.create_topics()
+        for first in range(0, load.records, 50_000):
+            rows = np.arange(first, min(first + 50_000, load.records))
+            records = [
+                LinkTime(f"s{segment}", at, seconds, vehicle_id=f"car-{vehicle}")
+                for segment, at, seconds, vehicle in zip(
+                    random.integers(SEGMENTS, size=len(rows)).tolist(),
+                    (START + rows * 600 / load.per_bin).round(1).tolist(),
+                    random.uniform(5, 90, len(rows)).round(1).tolist(),
+                    random.integers(50_000, size=len(rows)).tolist(),
+                    strict=True,
+                )
+            ]
+            for start in range(0, len(records), load.array):
+                value = records[start : start + load.array] if load.array > 1 else records[start]
+                publisher.send(Outgoing(LINK_TIMES.name, msgspec.json.encode(value)))
 
 
 @contextmanager
-def filled(network: Network, records: int, array: int, per_bin: int = PER_BIN) -> Iterator[Stack]:
-    random = np.random.default_rng(1)
-    with (
-        throwaway_servers(Settings(log_level="ERROR")) as servers,
-        run_stack(servers, network, roles=()) as stack,
-    ):
-        assert servers.postgres is not None
-        pin_tree(servers.postgres.process.pid, WORKER_CORE)
-        for first in range(0, records, 50_000):
-            rows = np.arange(first, min(first + 50_000, records))
-            batch = list(
-                map(
-                    LinkTime,
-                    [network.segment_ids[i] for i in random.integers(SEGMENTS, size=len(rows))],
-                    (1.7e9 + rows * 600 / per_bin).round(1).tolist(),
-                    random.uniform(5, 90, len(rows)).round(1).tolist(),
-                    [None] * len(rows),
-                    [None] * len(rows),
-                    [f"car-{i}" for i in random.integers(50_000, size=len(rows))],
-                )
-            )
-            for start in range(0, len(batch), array):
-                value = batch[start : start + array] if array > 1 else batch[start]
-                stack.publisher.send(Outgoing(LINK_TIMES.name, msgspec.json.encode(value)))
-        stack.publisher.flush()
-        yield stack
-
-
-def baseline(stack: Stack) -> float:
-    topic = stack.settings.topic(LINK_TIMES)
-    command = [sys.executable, "-c", DO_NOTHING, str(stack.settings.kafka), topic, str(SINGLES)]
-    output = subprocess.check_output(
-        command, preexec_fn=lambda: os.sched_setaffinity(0, WORKER_CORE)
+def ingest_worker(folder, settings, network):
+    """One that has just been given its partitions."""
+    arguments = ["-m", "pipeline", "run", "ingest", "--network", network]
+    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
+    worker = subprocess.Popen(
+        **python_of(folder, *arguments, **one_thread, **settings.environment()),
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: os.sched_setaffinity(0, WORKER_CORE),
     )
-    return float(output)
-
-
-def drain(stack: Stack, records: int) -> tuple[float, float]:
-    """Records a second after the first tenth, and the worker's peak memory in MB."""
-    os.sched_setaffinity(0, WORKER_CORE)
-    worker = spawn_role(stack.settings, "ingest")
-    os.sched_setaffinity(0, OTHER_CORE)
-    marks, peak = [], 0
     try:
-        while not marks or marks[-1][1] < records:
-            stored = stack.database.run(read_counters).get(LINK_TIMES.name, 0)
-            if stored >= records / 10 and (not marks or stored > marks[-1][1]):
-                marks.append((time.perf_counter(), stored))
-            peak = max(peak, psutil.Process(worker.pid).memory_info().rss)
-            time.sleep(0.05)
+        logged = []
+        while "partitions assigned" not in (line := worker.stderr.readline()):
+            assert line, f"the worker failed: {logged}"
+            logged.append(line)
+        yield worker
     finally:
         processes.stop([worker])
-    (began, first), (ended, last) = marks[0], marks[-1]
-    return (last - first) / (ended - began), peak / 1e6
 
 
-def shared_partitions(stack: Stack) -> list[int]:
-    workers = [spawn_role(stack.settings, "ingest") for _ in range(2)]
-    try:
-        time.sleep(20)
-        return stack.database.run(live_workers)["ingest"]
-    finally:
-        processes.stop(workers)
+def stored_records(cursor):
+    return read_counters(cursor).get(LINK_TIMES.name, 0)
 
 
-def main() -> None:
+def drain(folder, settings, network, load):
+    """Records a second from the first fetch to the last commit, and the worker's peak MB."""
+    with Database(settings) as database:
+        with ingest_worker(folder, settings, network) as worker:
+            began, stored, seconds = time.perf_counter(), 0, 0.0
+            while stored < load.records and seconds < load.longest_s:
+                assert worker.poll() is None, f"the worker failed: {worker.stderr.read()}"
+                time.sleep(0.02)
+                if (found := database.run(stored_records)) > stored:
+                    stored, seconds = found, time.perf_counter() - began
+            peak_mb = peak_memory_mb(worker.pid)
+        summed = database.run(lambda c: one_value(c, "SELECT sum(count) FROM moment_sums"))
+        assert summed == database.run(stored_records), "the moments do not add up"
+        drop_schema(database)
+    return stored / seconds, peak_mb
+
+
+def measure(load):
+    results = {name: [] for name in versions()}
+    with (
+        TemporaryDirectory() as folder,
+        start_servers(Settings(broker_port=0, log_level="INFO"), Path(folder)) as servers,
+    ):
+        pin_tree(servers.postgres.process.pid, WORKER_CORE)
+        write_ring_road(network := Path(folder, "network.csv"))
+        fill(servers.settings, load)
+        for _ in range(load.runs):
+            for name, version in versions().items():
+                results[name].append(drain(version, servers.settings, network, load))
+    rates = {name: np.array(runs)[:, 0] for name, runs in results.items()}
+    for name, runs in results.items():
+        memory = span(np.array(runs)[:, 1], 0)
+        print(f"{load.label:<18}{name:<10}{span(rates[name], 0):>20} records/s{memory:>12} MB")
+    ratios = span(rates["checkout"] / rates["release"])
+    print(f"{load.label:<18}{'ratio':<10}{ratios:>20} x", flush=True)
+
+
+def main(part="speed"):
+    if part not in PARTS:
+        sys.exit(f"the parts are {', '.join(PARTS)}")
     os.sched_setaffinity(0, OTHER_CORE)
-    network = generate_city(seed=1, nodes=9_721, segments=SEGMENTS + 18)
-    with filled(network, SINGLES, 1) as stack:
-        nothing = baseline(stack)
-        print(f"do-nothing Faust agent      {nothing:>9,.0f} records/s")
-        rate, _ = drain(stack, SINGLES)
-        print(f"ingest, single records      {rate:>9,.0f} records/s  {rate / nothing:.2f} x")
-        print(f"partitions of two workers   {shared_partitions(stack)}")
-    for label, records, per_bin in [
-        (f"arrays of {ARRAY}", IN_ARRAYS, PER_BIN),
-        ("ten times longer", 10 * IN_ARRAYS, PER_BIN),
-        ("a new row each", IN_ARRAYS // 2, SEGMENTS // 10),
-    ]:
-        with filled(network, records, ARRAY, per_bin) as stack:
-            rate, peak = drain(stack, records)
-        print(f"ingest, {label:<20}{rate:>9,.0f} records/s  {rate / nothing:.1f} x  {peak:.0f} MB")
+    for load in PARTS[part]:
+        measure(load)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:2])

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Callable
 from functools import cache
 from itertools import accumulate
 from typing import Any
@@ -13,6 +14,7 @@ from schemas.messages import GpsFix
 from schemas.topics import MAX_MESSAGE_BYTES, MAX_NESTING
 
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_OPEN_BRACE = ord("{")
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _FAILURES = (ValueError, RecursionError, msgspec.MsgspecError)
 
@@ -39,10 +41,27 @@ def decode(value: bytes | None, message_type: Any) -> list[Any]:
     if _nests_too_deeply(value):
         raise ValueError(f"the message nests more than {MAX_NESTING} levels deep")
     try:
-        decoded = _decoder(list[message_type] | message_type).decode(value)
+        decoded = _value_decoder(message_type).decode(value)
     except _FAILURES:
         return [_decode_one(record, message_type) for record in split(value)]
     return decoded if isinstance(decoded, list) else [decoded]
+
+
+def plain_decoder(message_type: Any) -> Callable[[bytes | None], Any]:
+    """A quick `decode` for a value that is one sound record. It gives None for any other."""
+    decode_record = _decoder(message_type).decode
+
+    def decode_plain(value: bytes | None) -> Any:
+        if not value or value[0] != _OPEN_BRACE or len(value) > MAX_MESSAGE_BYTES:
+            return None
+        if value.count(b"{") + value.count(b"[") > MAX_NESTING:
+            return None
+        try:
+            return decode_record(value)
+        except _FAILURES:
+            return None
+
+    return decode_plain
 
 
 def split(value: bytes) -> list[bytes]:
@@ -72,6 +91,11 @@ def is_array(value: bytes) -> bool:
 @cache
 def _decoder(message_type: Any) -> msgspec.json.Decoder[Any]:
     return msgspec.json.Decoder(message_type)
+
+
+@cache
+def _value_decoder(message_type: Any) -> msgspec.json.Decoder[Any]:
+    return _decoder(list[message_type] | message_type)
 
 
 def _decode_one(record: bytes, message_type: Any) -> Any:

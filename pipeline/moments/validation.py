@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from functools import partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,8 +37,10 @@ def time_rules(times: Floats, now: float) -> list[Rule]:
 
 
 def id_rule(field: str, texts: Texts) -> Rule:
-    bad = {one for one in set(texts) - {None} if len(one) > MAX_ID_LENGTH or "\0" in one}
-    broken = np.array([one in bad for one in texts]) if bad else np.zeros(len(texts), bool)
+    given = list(filter(None, texts.tolist()))
+    broken = np.zeros(len(texts), bool)
+    if max(map(len, given), default=0) > MAX_ID_LENGTH or "\0" in "".join(given):
+        broken[:] = [bool(one) and (len(one) > MAX_ID_LENGTH or "\0" in one) for one in texts]
     return Rule(field, f"holds NUL, or more than {MAX_ID_LENGTH} characters", broken)
 
 
@@ -97,6 +100,8 @@ class Checks:
 
 
 def numbers(given: Sequence[float | None], default: float = np.nan) -> Floats:
+    if given.count(None) == len(given):
+        return np.full(len(given), default)
     return np.array([default if value is None else value for value in given], np.float64)
 
 
@@ -107,7 +112,7 @@ def check_link_times(
     link_times = LinkTimes(
         segment=_segments([record.segment_id for record in records], network),
         time=_seconds([record.time for record in records], timezone, now),
-        travel_time_s=np.array([record.travel_time_s for record in records], np.float64),
+        travel_time_s=np.fromiter([record.travel_time_s for record in records], np.float64),
         count=numbers([record.count for record in records], default=1.0),
         std_s=numbers([record.std_s for record in records]),
         vehicle_id=_texts([record.vehicle_id for record in records]),
@@ -115,7 +120,8 @@ def check_link_times(
     checks = Checks(len(records))
     for rule in link_time_rules(link_times, now):
         checks.apply(rule, partial(_field_of, records, rule.field))
-    return link_times[checks.sound & (link_times.count > 0)], checks.reasons
+    observed = checks.sound & (link_times.count > 0)
+    return link_times if observed.all() else link_times[observed], checks.reasons
 
 
 def _field_of(records: Sequence[LinkTime], field: str, index: int) -> Any:
@@ -139,7 +145,7 @@ def _reason(rule: Rule, value: Any) -> str:
 
 def _seconds(given: Sequence[Any], timezone: tzinfo, now: float) -> Floats:
     try:
-        times = np.array(given, np.float64)
+        times = np.fromiter(given, np.float64, len(given))
     except TypeError:
         return np.array([to_seconds(time, timezone, near=now) for time in given], np.float64)
     times[times >= MILLISECONDS_FROM] /= 1000
@@ -148,7 +154,7 @@ def _seconds(given: Sequence[Any], timezone: tzinfo, now: float) -> Floats:
 
 def _segments(given: Sequence[str | int | None], network: Network) -> Ints:
     index: dict[Any, int] = network.segment_index
-    segments = np.array([index.get(segment_id, -1) for segment_id in given], np.int32)
+    segments = np.fromiter(map(index.get, given, repeat(-1)), np.int32, len(given))
     for row in np.flatnonzero(segments < 0).tolist():
         if given[row] is not None:
             segments[row] = index.get(str(given[row]), -1)
@@ -156,7 +162,7 @@ def _segments(given: Sequence[str | int | None], network: Network) -> Ints:
 
 
 def _texts(given: Sequence[str | int | None]) -> Texts:
-    texts: Texts = np.array(given, object)
-    if any(not isinstance(one, str) for one in set(given) - {None}):
+    texts: Texts = np.fromiter(given, object, len(given))
+    if not set(map(type, given)) <= {str, type(None)}:
         texts[:] = [one if one is None else str(one) for one in given]
     return texts

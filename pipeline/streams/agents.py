@@ -1,22 +1,28 @@
 """Runs a Faust agent that hands batches to blocking code, until it is told to stop or fails."""
 
 import asyncio
+import gc
 import signal
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from faust.types import TP
 
 from pipeline.errors import ServerError
 from pipeline.streams.batch import Message
 from pipeline.streams.faust_app import FaustApp
+from pipeline.streams.faust_consumer import ExcerptConsumer
 from pipeline.streams.worker import Worker
 from schemas.topics import Topic
 
-_MAX_BATCH_BYTES = 12_000_000
-_MAX_BATCH_MESSAGES = 20_000
+T = TypeVar("T")
+
+# Under a backlog, batches grow for as long as they stay quick: each row is then written less often.
+_LEAST_FULL_BYTES, _MOST_FULL_BYTES = 12_000_000, 48_000_000
+_QUICK_BATCH_S = 3.0
+_MESSAGE_OVERHEAD_BYTES = 200
 _LINGER_S = 0.1  # lets single records gather, so that they share a transaction
 _TICK_EVERY_S = 0.5
 _STOP_WITHIN_S = 3.0
@@ -33,6 +39,7 @@ def run_agent(
     `handle` must pass its messages to `worker.process`, which moves the offsets. An exception
     from either ends the process: an agent that Faust restarted would lose its batch.
     """
+    gc.freeze()  # or each batch's many objects would have the collector walk the whole network
     asyncio.run(_Agent(worker, topics, handle, tick).run())
 
 
@@ -51,6 +58,8 @@ class _Agent:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=worker.role)
         self._events: list[Any] = []
         self._bytes = 0
+        self._full_bytes = _LEAST_FULL_BYTES
+        self._positions: dict[TP, int] = {}
         self._full = asyncio.Event()
         self._taken = asyncio.Event()
         self._stopping = asyncio.Event()
@@ -58,9 +67,12 @@ class _Agent:
     async def run(self) -> None:
         for stop_signal in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(stop_signal, self._stopping.set)
-        app = FaustApp(self._worker.settings, self._worker.role, self._resume)
+        app = FaustApp(self._worker.settings, self._worker.role)
         app.agent(app.topic(*self._names), name=self._worker.role)(self._gather)
-        tasks = [asyncio.create_task(self._serve(app)), asyncio.create_task(self._work())]
+        tasks = [
+            asyncio.create_task(self._serve(app)),
+            asyncio.create_task(self._work(app.consumer)),
+        ]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             done.pop().result()
@@ -79,42 +91,65 @@ class _Agent:
             raise ServerError(f"Kafka at {self._worker.settings.kafka} failed: {error}") from None
         raise ServerError(f"the Faust application stopped: {app.crash_reason!r}")
 
-    async def _resume(self, partitions: set[TP]) -> Mapping[TP, int]:
-        stored = await asyncio.to_thread(self._worker.assigned, len(partitions))
-        return {tp: stored.get((self._names[tp.topic], tp.partition), 0) for tp in partitions}
-
     async def _gather(self, stream: Any) -> None:
         async for event in stream.noack().events():
             self._events.append(event)
-            self._bytes += len(event.message.value or b"")
-            if self._bytes >= _MAX_BATCH_BYTES or len(self._events) >= _MAX_BATCH_MESSAGES:
+            self._bytes += sum(
+                len(one.value or b"") + _MESSAGE_OVERHEAD_BYTES for one in event.value.messages
+            )
+            if self._bytes >= self._full_bytes:
                 self._taken.clear()
                 self._full.set()
                 await self._taken.wait()
 
-    async def _work(self) -> None:
+    async def _work(self, consumer: ExcerptConsumer) -> None:
         loop = asyncio.get_running_loop()
         ticked_at = 0.0
         while not self._stopping.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._full.wait(), _LINGER_S)
-            if events := self._take():
-                await loop.run_in_executor(self._thread, self._handle, self._messages(events))
-                for event in events:
-                    event.ack()
+            if consumer.needs_seek:
+                await self._seek(consumer)
+            was_full, began = self._full.is_set(), loop.time()
+            await self._store(self._take(consumer))
+            if loop.time() - began > _QUICK_BATCH_S:
+                self._full_bytes = max(self._full_bytes // 2, _LEAST_FULL_BYTES)
+            elif was_full:
+                self._full_bytes = min(self._full_bytes * 2, _MOST_FULL_BYTES)
             if loop.time() - ticked_at > _TICK_EVERY_S:
-                await loop.run_in_executor(self._thread, self._worker.check_in)
-                await loop.run_in_executor(self._thread, self._tick)
+                await self._call(self._worker.check_in)
+                await self._call(self._tick)
                 ticked_at = loop.time()
 
-    def _take(self) -> list[Any]:
+    async def _store(self, events: list[Any]) -> None:
+        if messages := [one for event in events for one in event.value.messages]:
+            await self._call(self._handle, messages)
+        for event in events:
+            event.ack()
+
+    async def _call(self, blocking: Callable[..., T], *arguments: Any) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, blocking, *arguments)
+
+    async def _seek(self, consumer: ExcerptConsumer) -> None:
+        number = consumer.seek_number
+        partitions = {tp: (self._names[tp.topic], tp.partition) for tp in consumer.assignment()}
+        stored = await self._call(self._worker.assigned, len(partitions))
+        self._positions = {tp: stored.get(ours, 0) for tp, ours in partitions.items()}
+        await consumer.seek_all(self._positions, number)
+
+    def _take(self, consumer: ExcerptConsumer) -> list[Any]:
+        """The events that carry on from the last seek without a break."""
         events, self._events, self._bytes = self._events, [], 0
         self._full.clear()
         self._taken.set()
-        return events
-
-    def _messages(self, events: list[Any]) -> list[Message]:
-        return [
-            Message(self._names[raw.topic], raw.partition, raw.offset, raw.key, raw.value)
-            for raw in (event.message for event in events)
-        ]
+        unbroken = []
+        for event in events:
+            tp, excerpt = event.message.tp, event.value
+            if excerpt.seek != consumer.seek_number:
+                continue
+            if excerpt.start != self._positions.get(tp):
+                consumer.ask_for_seek()  # Faust has dropped an event, as it may in a rebalance
+                continue
+            self._positions[tp] = excerpt.end
+            unbroken.append(event)
+        return unbroken

@@ -10,7 +10,7 @@ from pipeline.store.database import Cursor
 from pipeline.store.dead_letters import Refused
 from pipeline.store.outbox import Outgoing
 from pipeline.streams.publisher import outgoing
-from schemas.decoding import Refusal, decode, is_array, split
+from schemas.decoding import Refusal, decode, is_array, plain_decoder, split
 from schemas.messages import DeadLetter
 from schemas.topics import Topic
 
@@ -55,9 +55,18 @@ class Records:
         self.origins: list[Message] = []
         self._places: list[int] = []
         self._texts: dict[Message, list[bytes]] = {}
+        decode_plain, count = plain_decoder(topic.message), 0
         for message in messages:
-            if message.topic == topic.name:
-                batch.counts[topic.name] += self._add(message, topic)
+            if message.topic != topic.name:
+                continue
+            if (item := decode_plain(message.value)) is None:
+                count += self._add(message, topic)
+            else:
+                count += 1
+                self.items.append(item)
+                self.origins.append(message)
+                self._places.append(0)
+        batch.counts[topic.name] += count
 
     def refuse(self, reasons: Mapping[int, str]) -> None:
         """Make dead letters of the items at these indices."""

@@ -27,6 +27,8 @@ from pipeline.streams.past_trips import store_past_trips
 from pipeline.streams.worker import Worker
 from schemas.topics import GPS_FIXES, LINK_TIMES, PAST_TRIPS, SENSOR_READINGS
 
+# Records are decoded a piece at a time, so that their objects stay in the processor's cache.
+_PIECE_BYTES = 150_000
 _FLUSH_EVERY_S = 2.0
 _PRUNE_EVERY_S = 600.0
 
@@ -90,12 +92,18 @@ class _Ingest:
             return LinkTimes.concatenate([])
         if topic == SENSOR_READINGS.name:
             return self._read_sensors(batch, messages)
-        records = batch.records(LINK_TIMES, messages)
-        link_times, reasons = check_link_times(
-            records.items, self._stored.network, self._stored.timezone, time.time()
-        )
-        records.refuse(reasons)
-        return link_times
+        return self._read_link_times(batch, messages)
+
+    def _read_link_times(self, batch: Batch, messages: list[Message]) -> LinkTimes:
+        parts = []
+        for some in _in_pieces(messages):
+            records = batch.records(LINK_TIMES, some)
+            link_times, reasons = check_link_times(
+                records.items, self._stored.network, self._stored.timezone, time.time()
+            )
+            records.refuse(reasons)
+            parts.append(link_times)
+        return LinkTimes.concatenate(parts)
 
     def _read_sensors(self, batch: Batch, messages: list[Message]) -> LinkTimes:
         self._sensors = self._sensors or Sensors(self._stored.network)
@@ -112,6 +120,15 @@ class _Ingest:
         if len(link_times):
             add_moments(batch.cursor, self._stored, Moments.aggregate(link_times))
             record_link_times(batch.cursor, self._stored, link_times)
+
+
+def _in_pieces(messages: list[Message]) -> Iterator[list[Message]]:
+    start = size = 0
+    for end, message in enumerate(messages, 1):
+        size += len(message.value or b"")
+        if size >= _PIECE_BYTES or end == len(messages):
+            yield messages[start:end]
+            start, size = end, 0
 
 
 def _newest_first(link_times: LinkTimes) -> Iterator[tuple[str, float]]:

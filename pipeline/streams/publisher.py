@@ -18,7 +18,7 @@ from pipeline.store.outbox import Outgoing
 from pipeline.streams.clients import connect, kafka_failures
 from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, SENSOR_READINGS, Topic
 
-# Faust's cost is per message, so records travel in arrays.
+# Arrays cost the broker and the roles far less than single records do.
 _ARRAY_RECORDS = 2000
 # `flush` cuts it short, so what is sent together goes in one request and waits for nothing.
 _LINGER_MS = 20

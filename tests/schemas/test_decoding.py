@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from schemas.decoding import Refusal, decode, is_array, split
+from schemas.decoding import Refusal, decode, is_array, plain_decoder, split
 from schemas.messages import GpsFix, LinkTime, TripEvent
 from schemas.topics import MAX_MESSAGE_BYTES, MAX_NESTING
 
@@ -90,3 +90,14 @@ def test_a_position_that_traccar_forwards_is_a_fix():
     assert (fix.vehicle_id, fix.time.timestamp(), fix.lat, fix.lon) == ("0356", 1.7e9, 50.5, 10)
     assert "not valid" in invalid.reason
     assert "position.latitude" in off_globe.reason
+
+
+def test_the_quick_decoder_takes_only_what_the_full_one_would():
+    record = b'{"segment_id": "a", "time": 1, "travel_time_s": 2%s}'
+    decode_plain = plain_decoder(LinkTime)
+    for value in (record % b"", record % b', "more": [{"x": 1}]'):
+        assert [decode_plain(value)] == decode(value, LinkTime)
+    deep = b', "more": ' + b"[" * MAX_NESTING + b"]" * MAX_NESTING
+    large = b', "more": "' + b"x" * MAX_MESSAGE_BYTES + b'"'
+    others = [None, b"", b"{", b"{}", record % deep, record % large, b"[%s]" % (record % b"")]
+    assert [decode_plain(value) for value in others] == [None] * len(others)

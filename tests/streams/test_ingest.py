@@ -10,6 +10,7 @@ from pipeline.store.activity import read_counters
 from pipeline.store.clock import read_clock
 from pipeline.store.dead_letters import resend
 from pipeline.store.networks import write_network
+from pipeline.store.outbox import Outgoing
 from pipeline.streams.cluster import Cluster
 from pipeline.streams.publisher import Publisher
 from pipeline.streams.subscriber import Subscriber
@@ -86,13 +87,23 @@ def test_bad_records_become_dead_letters_and_can_be_sent_again(stack):
     assert moments(stack, "AB")[0][1:3] == (2, 40)
 
 
-def test_every_compression_that_senders_use_is_read(stack):
+def test_every_compression_is_read_and_so_are_single_records_among_bad_ones(stack):
     for codec in ("gzip", "snappy", "lz4", "zstd"):
         producer = KafkaProducer(bootstrap_servers=stack.settings.kafka, compression_type=codec)
         producer.send(stack.settings.topic(LINK_TIMES), json.dumps([link_time("AB")] * 50).encode())
         producer.close()
     wait_for(stack, lambda: stack.database.run(read_counters).get("link-times") == 200)
     assert moments(stack, "AB") == [(T, 200, 30, 0)]
+
+    values = [json.dumps(link_time("BC", vehicle_id=number)).encode() for number in range(3000)]
+    # The two halves of a record are not one record.
+    values[2500:2503] = [values[0][:20], values[0][20:], json.dumps(link_time("XY")).encode()]
+    for value in values:
+        stack.publisher.send(Outgoing("link-times", value, partition=0))
+    stack.wait_until_processed()
+    assert moments(stack, "BC") == [(T, 2997, 30, 0)]
+    refused = query(stack, 'SELECT record FROM dead_letters ORDER BY "offset"')
+    assert [bytes(record) for (record,) in refused] == values[2500:2503]
 
 
 def test_a_re_created_topic_is_read_from_its_start_once(stack):
