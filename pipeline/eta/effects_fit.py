@@ -6,12 +6,12 @@ road class, its area, its street and direction, and itself. So few trips move th
 many trips move single roads.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.sparse import csr_array, diags_array, hstack
 
 from pipeline.arrays import Floats, Ints, Records
 from pipeline.eta.features import PERIODS, RoutedTrips, period_weights
@@ -20,6 +20,9 @@ from pipeline.eta.trip_model import WEEK_KNOTS, TripEffects
 from pipeline.network.assumed import kinds_of_road
 from pipeline.network.model import Network
 from pipeline.network.tiles import midpoints
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _NOISE = 0.2  # of one trip's log time
 _DEGREES = 5.0  # of Student's t, under which a trip with an errand in it has little say
@@ -94,6 +97,8 @@ class EffectsFit:
 
     def run(self, weights: Floats) -> Fitted:
         """Each trip counts by its weight."""
+        from scipy.optimize import minimize
+
         scale = self._scales(weights)
 
         def cost(scaled: Floats) -> tuple[float, Floats]:
@@ -127,6 +132,8 @@ class EffectsFit:
 
     def _scales(self, weights: Floats) -> Floats:
         """Each value's uncertainty if it were the only one, which conditions the search."""
+        from scipy.sparse import csr_array
+
         shape = len(weights), self._used[0].shape[0]
         shares = csr_array((self._share, (self._trip, self._segment)), shape)
         steady, by_period, terms = (
@@ -141,6 +148,8 @@ class _TripTerms:
     """A day's luck and an older era's level are fitted so as to be left out of later answers."""
 
     def __init__(self, trips: RoutedTrips, depart: Floats) -> None:
+        from scipy.sparse import csr_array, hstack
+
         self._route = list(trips.route_features)
         names = [one or "" for one in trips.vehicle_id]
         self._vehicles, vehicle = np.unique(np.array(names, object), return_inverse=True)
@@ -173,6 +182,8 @@ def _road_groups(
     network: Network, thinness: Floats, bearing: Floats
 ) -> tuple[csr_array, csr_array]:
     """[segment, group], times each group's width: for all day, and for each period."""
+    from scipy.sparse import hstack
+
     places, kind, way = midpoints(network), kinds_of_road(network), np.round(bearing / 45) % 8
     tile, block = np.floor(places / 1000).T, np.floor(places / 400).T
     local = WIDTHS.observed_share + (1 - WIDTHS.observed_share) * thinness
@@ -198,6 +209,8 @@ def _road_groups(
 
 
 def _week_terms(week_hour: Floats) -> csr_array:
+    from scipy.sparse import hstack
+
     weekend, half_hours = week_hour >= 120, _round(week_hour * 2, 48) * WIDTHS.half_hour
     by_day = [_scaled(half_hours, one.astype(float)) for one in (~weekend, weekend)]
     return hstack([*by_day, _round(week_hour / 2, 84) * WIDTHS.hour_of_week], format="csr")
@@ -205,12 +218,16 @@ def _week_terms(week_hour: Floats) -> csr_array:
 
 def _groups(*keys: Floats | Ints) -> csr_array:
     """[row, group], with the groups in the order of their keys."""
+    from scipy.sparse import csr_array
+
     _, group = np.unique(np.column_stack(keys), axis=0, return_inverse=True)
     return csr_array((np.ones(len(group)), group.ravel(), np.arange(len(group) + 1)))
 
 
 def _smooth(places: Floats) -> csr_array:
     """[row, point of a unit grid]: each row lies between the four points around it."""
+    from scipy.sparse import csr_array
+
     corners = np.floor(places)[:, None] + np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
     weights = (1 - np.abs(corners - places[:, None])).prod(axis=2).ravel()
     points = _groups(*corners.reshape(-1, 2).T).indices
@@ -219,6 +236,8 @@ def _smooth(places: Floats) -> csr_array:
 
 def _round(places: Floats, knots: int) -> csr_array:
     """[row, knot on a circle]: each row lies between two."""
+    from scipy.sparse import csr_array
+
     before, past = np.divmod(places, 1)
     columns = (before[:, None].astype(int) + np.arange(2)) % knots
     parts = np.c_[1 - past, past].ravel(), columns.ravel(), np.arange(len(places) + 1) * 2
@@ -226,4 +245,6 @@ def _round(places: Floats, knots: int) -> csr_array:
 
 
 def _scaled(matrix: csr_array, by_row: Floats) -> csr_array:
+    from scipy.sparse import diags_array
+
     return diags_array(by_row) @ matrix

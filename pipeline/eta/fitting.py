@@ -4,9 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtr
-from scipy.stats import t as student
 
 from pipeline.arrays import Bools, Floats, Ints, Records
 from pipeline.eta.baseline import baseline
@@ -154,6 +152,8 @@ def _folds(depart: Floats) -> Ints:
 
 def _share_without_errand(error: Floats, free: Bools) -> Floats:
     """For each trip, by a mixture of traffic and of delays of any length (EM)."""
+    from scipy.stats import t as student
+
     error, weights = error.copy(), np.ones(len(error))
     for kind in np.unique(free):
         error[free == kind] -= np.median(error[free == kind])
@@ -183,6 +183,8 @@ def _offset(errors: Floats) -> float:
 
 def _fit_spread(scores: Floats, columns: Floats) -> Floats:
     """The weights by which `columns` give the log of how much wider each trip's spread must be."""
+    from scipy.optimize import minimize
+
     widths = np.r_[_SPREAD_WIDTH, np.full(columns.shape[1] - 1, _SPREAD_FEATURE_WIDTH)]
     # So that the result is a standard deviation, as the spread that it widens is.
     squares = scores**2 / (_DEGREES - 2)
@@ -200,6 +202,8 @@ def _fit_spread(scores: Floats, columns: Floats) -> Floats:
 
 def _shape(scores: Floats, weights: Floats) -> Floats:
     """The scores' own quantiles, as far as there are enough of them, and else Student's."""
+    from scipy.stats import t as student
+
     shares, count = ndtr(SCORES), weights.sum()
     assumed = student.ppf(shares, _DEGREES) * np.sqrt((_DEGREES - 2) / _DEGREES)
     if not (measured := np.minimum(shares, 1 - shares) * count >= _TAIL_TRIPS).any():

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from pipeline.arrays import Bools, Floats
@@ -108,6 +107,8 @@ def _fit_correlations(correlations: Floats, pairs: Floats) -> tuple[float, float
 
 def _refine_by_trips(prior: Dependence, trips: Sequence[FinishedTrip]) -> Dependence:
     """Maximum likelihood of whole-trip times, held near `prior` while trips are few."""
+    from scipy.optimize import minimize
+
     if len(trips) < _MIN_TRIPS:
         return prior
     log_times = np.log([trip.travel_time_s for trip in trips])

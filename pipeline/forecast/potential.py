@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 from scipy.sparse import csr_array
-from sklearn.decomposition import PCA
 
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import HORIZONS
@@ -153,6 +152,8 @@ def _states(filled: Floats) -> Floats:
 
 def _principal_axes(states: Floats) -> tuple[Floats, Floats]:
     """Components, and where the mean state lies along them."""
+    from sklearn.decomposition import PCA
+
     pca = PCA(COMPONENTS, svd_solver="randomized", iterated_power=1, random_state=0)
     with np.errstate(invalid="ignore", divide="ignore"):  # a constant tile explains 0 of 0
         pca.fit(states[:: len(states) // _PCA_STATES + 1])

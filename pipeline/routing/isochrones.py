@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
-from scipy.ndimage import binary_closing, binary_dilation
 
 from pipeline.arrays import Floats, Ints
 from pipeline.errors import InputError
@@ -95,6 +94,8 @@ def isochrones(
 
 def _area_around(lines: Any, starts: Floats, shares: Floats, centre: Floats, missed: Floats) -> Any:
     """The cells of a grid that the driven parts cross or enclose narrowly, as one shape."""
+    from scipy.ndimage import binary_closing, binary_dilation
+
     lengths_m = shapely.length(lines) * shares
     ends = shapely.line_interpolate_point(lines, starts + shares, normalized=True)
     extent_m = np.ptp(np.vstack([centre, shapely.get_coordinates(ends)]), axis=0).max()

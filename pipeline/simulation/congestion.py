@@ -8,7 +8,6 @@ from enum import IntEnum
 from functools import lru_cache
 
 import numpy as np
-from scipy.stats import rankdata
 
 from pipeline.arrays import Floats, Ints
 from pipeline.network.geodesy import METRES_PER_DEGREE
@@ -35,6 +34,8 @@ class Draw(IntEnum):
 
 class Congestion:
     def __init__(self, network: Network, *, seed: int, timezone: tzinfo) -> None:
+        from scipy.stats import rankdata
+
         self._seed, self._timezone = seed, timezone
         random = self.random(Draw.LAYOUT)
         usage = QuickestPaths(network, network.free_flow_s).usage(random)
