@@ -6,7 +6,7 @@ import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from faust.types import TP
 
@@ -71,7 +71,7 @@ class _Agent:
         app.agent(app.topic(*self._names), name=self._worker.role)(self._gather)
         tasks = [
             asyncio.create_task(self._serve(app)),
-            asyncio.create_task(self._work(app.consumer)),
+            asyncio.create_task(self._work(cast(ExcerptConsumer, app.consumer))),
         ]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
