@@ -222,7 +222,7 @@ def main():
         parser.error(f"there is no part {min(unknown)}; choose from {', '.join(PARTS)}")
     network = load_network(arguments.data / "san-francisco" / "network.csv.xz", ReadOptions())
     conditions = Conditions(graph_of(network), invent_times(network.free_flow_s, seed=1))
-    warm_up(fixed_routes=True)
+    warm_up()
     trips = pick_trips(conditions, TRIPS, seed=1)
     print(f"{network.node_count:,} nodes, {network.segment_count:,} segments, invented times")
     for name in arguments.parts or PARTS:

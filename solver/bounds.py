@@ -42,7 +42,7 @@ def limits_for(depart: float, deadline: float, spread_s: float) -> Limits:
 
 
 @inlined
-def _optimistic_s(mean_s: float, std_s: float, rate: float) -> float:
+def optimistic_s(mean_s: float, std_s: float, rate: float) -> float:
     # A lower bound on c for a gamma distribution, whose quick side is fatter than a lognormal's.
     return 2 * mean_s * mean_s / (2 * mean_s + rate * std_s * std_s) if mean_s > 0 else 0.0
 
@@ -53,7 +53,7 @@ def earliest_exit(roads: Roads, segment: int, earliest: float, limits: Limits) -
     while entry < best and time <= limits.deadline:
         mean_s, std_s, closed, _, time = spell_at(roads, segment, time)
         if not closed:
-            best = min(best, entry + _optimistic_s(mean_s, std_s, limits.rate))
+            best = min(best, entry + optimistic_s(mean_s, std_s, limits.rate))
         entry = max(earliest, time - limits.margin_s)
     return best
 
@@ -63,7 +63,7 @@ def latest_entry(roads: Roads, segment: int, latest: float, limits: Limits) -> f
     best, time = -math.inf, min(latest, limits.deadline)
     while time + limits.margin_s > best and time >= limits.depart:
         mean_s, std_s, closed, since, until = spell_at(roads, segment, time)
-        entry = latest - _optimistic_s(mean_s, std_s, limits.rate)
+        entry = latest - optimistic_s(mean_s, std_s, limits.rate)
         if not closed and entry >= since:
             best = max(best, min(entry, until + limits.margin_s))
         time = np.nextafter(since, -math.inf)
@@ -115,3 +115,28 @@ def latest_entries(roads: Roads, scratch: Scratch, destination: int, limits: Lim
                     latest[start] = entry
                     size = push(heap, size, -entry, start)  # type: ignore[arg-type]
     return usable
+
+
+@kernel
+def latest_start(
+    roads: Roads, scratch: Scratch, origin: int, destination: int, limits: Limits
+) -> float:
+    """The last time at which a vehicle can leave the origin and be in time, or minus infinity."""
+    latest, touched, heap = scratch.latest, scratch.touched, scratch.heap
+    latest[destination], touched[0], reached = limits.deadline + limits.margin_s, destination, 1
+    size = push(heap, np.int64(0), -latest[destination], destination)  # type: ignore[arg-type]
+    while size and -heap[0].key > latest[origin]:
+        key, node, size = pop(heap, size)
+        for rank in range(in_count(roads, node) if -key == latest[node] else 0):
+            segment = in_segment(roads, node, rank)
+            start = np.int64(start_of(roads, segment))
+            if latest[start] < -key:
+                entry = latest_entry(roads, segment, -key, limits)
+                if entry > latest[start] and entry >= limits.depart:
+                    touched[reached], reached = start, reached + (latest[start] == -math.inf)
+                    latest[start] = entry
+                    size = push(heap, size, -entry, start)  # type: ignore[arg-type]
+    found = latest[origin]
+    for node in touched[:reached]:
+        latest[node] = -math.inf
+    return found

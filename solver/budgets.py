@@ -6,13 +6,17 @@ from functools import cache
 
 import numpy as np
 
+from solver.bounds import Limits, latest_start
 from solver.conditions import Conditions
+from solver.crossing import Precision, least_reaching, normal_score
 from solver.policy import MAX_BUDGET_S, solve
+from solver.repeating import RepeatedTrip
 from solver.routes import fastest_route
+from solver.scratch import borrowed
 
-_CURVE_POINTS = 33
+_CURVE_POINTS = 25
 _CURVE_ENDS = (0.002, 0.998)
-_EXACT_TO_S = 0.1
+_EXACTLY = Precision(seconds=0.1, score=0.002)
 # Looking back for a departure, a good spell shorter than this may be missed.
 _LONGEST_STRIDE_S = 120.0
 
@@ -30,15 +34,10 @@ def on_time_curve(
     model: Chance | None = None,
 ) -> list[tuple[float, float]]:
     """(budget_s, probability) pairs. By default, budgets span all that is in doubt."""
-    chance = _by_budget(model or _independent(conditions, origin, destination), depart)
+    trip = RepeatedTrip(conditions, origin, destination)
+    chance = _by_budget(model or _independent(trip), depart)
     if budgets_s is None:
-        guess_s, stride_s = _first_guess(conditions, origin, destination, depart)
-        low = _least(chance, _CURVE_ENDS[0], guess_s, stride_s, stride_s / 4)
-        if low is None:
-            return []
-        top = min(_CURVE_ENDS[1], _CURVE_ENDS[1] * chance(MAX_BUDGET_S))
-        high = _least(chance, top, guess_s, stride_s, stride_s / 4) or low
-        budgets_s = _curve_budgets(chance, max(low - stride_s / 4, 0.0), high)
+        budgets_s = _curve_budgets(chance, *_first_guess(trip, depart))
     return [(float(budget_s), chance(budget_s)) for budget_s in budgets_s]
 
 
@@ -53,9 +52,9 @@ def least_budget(
 ) -> float | None:
     """The least budget that reaches `probability`, or None if none up to MAX_BUDGET_S does."""
     _check_probability(probability)
-    chance = _by_budget(model or _independent(conditions, origin, destination), depart)
-    guess_s, stride_s = _first_guess(conditions, origin, destination, depart)
-    return _least(chance, probability, guess_s, stride_s, _EXACT_TO_S)
+    trip = RepeatedTrip(conditions, origin, destination)
+    chance = _by_budget(model or _independent(trip), depart)
+    return _least(chance, probability, *_first_guess(trip, depart), _EXACTLY)
 
 
 def latest_departure(
@@ -70,26 +69,38 @@ def latest_departure(
 ) -> float | None:
     """The latest departure that reaches `probability`, or None if there is none.
 
-    Leaving sooner can be worse, so this looks back from the deadline, and then closes in.
+    Leaving sooner can be worse, so this looks back from the last moment that leaves such a
+    chance, and then closes in.
     """
     _check_probability(probability)
     longest_s = min(deadline - not_before, MAX_BUDGET_S)
     route = fastest_route(conditions.at_any_time(), origin, destination, deadline)
     if route is None or longest_s < 0:
         return None
-
-    chance = model or _independent(conditions, origin, destination)
-
-    def enough(budget_s: float) -> bool:
-        return chance(deadline - budget_s, deadline) >= probability
-
-    short_s, budget_s = 0.0, 0.0
-    while not enough(budget_s):
-        if budget_s >= longest_s:
+    spread_s = _spread_s(route.expected_s, route.std_s)
+    model = model or _independent(
+        RepeatedTrip(conditions, origin, destination, departure_varies=True)
+    )
+    chance = cache(lambda budget_s: model(deadline - budget_s, deadline))
+    # By the Chernoff bound of bounds.py. A corrected chance may be higher, and is looked for below.
+    limits = Limits(
+        float(deadline - longest_s),
+        float(deadline),
+        1 / spread_s,
+        -math.log(probability) * spread_s,
+    )
+    with borrowed(conditions.roads) as scratch:
+        latest = latest_start(conditions.roads, scratch, int(origin), int(destination), limits)
+    tried_s = [min(max(deadline - latest, 0.0), longest_s)]
+    while chance(tried_s[-1]) < probability:
+        if tried_s[-1] >= longest_s:
             return None
-        stride_s = min(max(route.expected_s, budget_s, 10.0) / 10, _LONGEST_STRIDE_S)
-        short_s, budget_s = budget_s, min(budget_s + stride_s, longest_s)
-    return deadline - _bisect(enough, short_s, budget_s, _EXACT_TO_S)
+        stride_s = min(max(route.expected_s, tried_s[-1], 10.0) / 10, _LONGEST_STRIDE_S)
+        tried_s.append(min(tried_s[-1] + stride_s, longest_s))
+    budget_s = least_reaching(
+        chance, probability, tried_s, spread_s=spread_s, longest_s=longest_s, within=_EXACTLY
+    )
+    return None if budget_s is None else deadline - budget_s
 
 
 def _check_probability(probability: float) -> None:
@@ -97,10 +108,10 @@ def _check_probability(probability: float) -> None:
         raise ValueError(f"a probability must be above 0 and below 1, not {probability:g}")
 
 
-def _independent(conditions: Conditions, origin: int, destination: int) -> Chance:
+def _independent(trip: RepeatedTrip) -> Chance:
     def chance(depart: float, deadline: float) -> float:
-        policy = solve(conditions, origin, destination, depart, deadline)
-        return policy.advise(origin, depart).on_time_probability
+        policy = solve(trip.conditions(depart), trip.origin, trip.destination, depart, deadline)
+        return policy.advise(trip.origin, depart).on_time_probability
 
     return chance
 
@@ -109,46 +120,42 @@ def _by_budget(model: Chance, depart: float) -> Callable[[float], float]:
     return cache(lambda budget_s: model(depart, depart + budget_s))
 
 
-def _first_guess(
-    conditions: Conditions, origin: int, destination: int, depart: float
-) -> tuple[float, float]:
-    """(budget, stride) with which to begin looking."""
-    route = fastest_route(conditions, origin, destination, depart)
+def _spread_s(mean_s: float, std_s: float) -> float:
+    return max(min(std_s, mean_s / 4), 1.0)
+
+
+def _first_guess(trip: RepeatedTrip, depart: float) -> tuple[float, float]:
+    """The (mean, spread) with which to begin looking."""
+    route = fastest_route(trip.conditions(depart), trip.origin, trip.destination, depart)
     if route is None:
         return MAX_BUDGET_S, MAX_BUDGET_S / 1000
-    return min(route.expected_s, MAX_BUDGET_S), max(min(route.std_s, route.expected_s / 4), 1.0)
+    return route.expected_s, _spread_s(route.expected_s, route.std_s)
 
 
 def _least(
-    chance: Callable[[float], float], wanted: float, guess_s: float, stride_s: float, exact_s: float
+    chance: Callable[[float], float],
+    wanted: float,
+    mean_s: float,
+    spread_s: float,
+    within: Precision,
 ) -> float | None:
-    """With the departure fixed, more time never hurts: bracket the answer, then bisect."""
-    short_s = long_s = guess_s
-    while chance(long_s) < wanted:
-        if long_s >= MAX_BUDGET_S:
-            return None
-        short_s, long_s, stride_s = long_s, min(long_s + stride_s, MAX_BUDGET_S), 2 * stride_s
-    while chance(short_s) >= wanted:
-        if short_s == 0:
-            return 0.0
-        long_s, short_s, stride_s = short_s, max(short_s - stride_s, 0.0), 2 * stride_s
-    return _bisect(lambda budget_s: chance(budget_s) >= wanted, short_s, long_s, exact_s)
-
-
-def _bisect(
-    enough: Callable[[float], bool], short_s: float, long_s: float, exact_s: float
-) -> float:
-    while long_s - short_s > exact_s:
-        middle_s = (short_s + long_s) / 2
-        short_s, long_s = (short_s, middle_s) if enough(middle_s) else (middle_s, long_s)
-    return long_s
-
-
-def _curve_budgets(chance: Callable[[float], float], low_s: float, high_s: float) -> list[float]:
-    """Start evenly, then keep halving the gap in which the probability climbs most."""
-    budgets = sorted(
-        {round(float(each), 1) for each in np.linspace(low_s, high_s, _CURVE_POINTS // 2)}
+    """With the departure fixed, more time never hurts."""
+    guess_s = min(max(mean_s + normal_score(wanted) * spread_s, 0.0), MAX_BUDGET_S)
+    return least_reaching(
+        chance, wanted, [guess_s], spread_s=spread_s, longest_s=MAX_BUDGET_S, within=within
     )
+
+
+def _curve_budgets(chance: Callable[[float], float], mean_s: float, spread_s: float) -> list[float]:
+    """Start evenly, then keep halving the gap in which the probability climbs most."""
+    roughly = Precision(seconds=spread_s / 4, score=0.25)
+    low_s = _least(chance, _CURVE_ENDS[0], mean_s, spread_s, roughly)
+    if low_s is None:
+        return []
+    top = _CURVE_ENDS[1] * chance(MAX_BUDGET_S)
+    high_s = _least(chance, top, mean_s, spread_s, roughly) or low_s
+    evenly = np.linspace(max(low_s - spread_s / 4, 0.0), high_s, _CURVE_POINTS // 2)
+    budgets = sorted({round(float(each), 1) for each in evenly})
     while 1 < len(budgets) < _CURVE_POINTS:
         climbs = np.diff([chance(budget_s) for budget_s in budgets]) * (np.diff(budgets) > 0.25)
         if climbs.max() <= 0:

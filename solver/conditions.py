@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from solver.compiled import Floats, Ints, Records, kernel
 from solver.graph import Graph, checked_indices, grouped
 from solver.roads import Roads, spell_at
+from solver.shortlist import Shortlist
 from solver.spots import (
     ARRIVING,
     DIRECT,
@@ -65,6 +66,7 @@ class Conditions:
         self.graph, self.times, self.closures = graph, times, tuple(closures)
         self.origin_spots: Spots = ()
         self.destination_spots: Spots = ()
+        self.shortlist: Shortlist | None = None
         self.bars = np.asarray(bars, np.float64).reshape(-1, len(Bar._fields))
         table = _closed_table(graph, self.closures, self.bars)
         segments = table[:, 0].astype(np.int32)
@@ -84,10 +86,13 @@ class Conditions:
             times.mean_s,
             times.std_s,
             times.stride,
+            times.stride > 1 and not graph.copies_of,
             closure_start,
             table[order],
             NO_PARTS,
             graph.real_count,
+            graph.has_bans_at,
+            np.empty(0, np.bool_),
         )
 
     @property
@@ -183,6 +188,18 @@ class Conditions:
         """The same, for the trip that other conditions on this graph are `between`."""
         return self._with_ends(trip.origin_spots, trip.destination_spots, trip.roads.parts)
 
+    def with_shortlist(self, shortlist: Shortlist | None) -> "Conditions":
+        """The same, but quick to search for the trips that the shortlist serves."""
+        quick = copy.copy(self)
+        quick.shortlist = shortlist
+        return quick
+
+    def shortlist_for(
+        self, origin: int, destination: int, depart: float, came_by: int
+    ) -> Shortlist | None:
+        serves = self.shortlist and self.shortlist.serves(origin, destination, depart, came_by)
+        return self.shortlist if serves else None
+
     def without(self, segments: Iterable[int]) -> "Conditions":
         """The same, with `segments` closed for ever. A spare segment is taken away."""
         parts, closures = self.roads.parts.copy(), list(self.closures)
@@ -240,7 +257,7 @@ class Conditions:
     def _with_ends(self, origin: Spots, destination: Spots, parts: Records) -> "Conditions":
         trip = copy.copy(self)
         trip.origin_spots, trip.destination_spots = origin, destination
-        trip.roads = self.roads._replace(parts=parts)
+        trip.roads, trip.shortlist = self.roads._replace(parts=parts), None
         return trip
 
 

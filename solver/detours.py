@@ -73,8 +73,8 @@ def _least_mean_s(roads: Roads, segment: int, time: float, last: float) -> float
     least_s = math.inf
     while time <= last:
         mean_s, _, closed, _, time = spell_at(roads, segment, time)
-        if not closed or time < math.inf:
-            least_s = min(least_s, mean_s)
+        if not closed or last < time < math.inf:
+            least_s = min(least_s, 0.0 if closed else mean_s)
     return least_s
 
 

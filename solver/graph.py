@@ -67,6 +67,8 @@ class Graph:
         turns = checked_indices(bans, self.segment_count, "segment").reshape(-1, 2)
         self.ban_start, order = grouped(turns[:, 0], self.segment_count)
         self.ban_to = turns[order, 1]
+        self.has_bans_at = np.zeros(node_count + SPARE_NODES, np.bool_)
+        self.has_bans_at[self.to_node[turns[:, 0]]] = True
 
     def banned_after(self, segment: int) -> list[int]:
         return self.ban_to[self.ban_start[segment] : self.ban_start[segment + 1]].tolist()

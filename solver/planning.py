@@ -1,7 +1,7 @@
 """How much work a trip gets: which corridor, how fine a step, and when to try again."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -11,15 +11,17 @@ from solver.compiled import Floats, Records, kernel
 from solver.conditions import Conditions
 from solver.corridor import Corridor, corridor_along, corridor_around
 from solver.lookup import NO_REAL_CHANCE, first_turns, follow, keep_used
-from solver.roads import (
-    Roads,
-)
-from solver.search import Course, fastest_course
+from solver.roads import Roads
+from solver.route_search import RouteSearch
+from solver.search import Course, fastest_course, measure
+from solver.shortlist import Scope, Shortlist, shortlisted
 from solver.table import ValueTable, fill_table
 
 # If the fastest route is this likely to be on time, no other is looked for.
 _SURE = 0.9997
 _STILL_SURE = 0.999
+_NEARLY_SURE = 0.995
+_USUAL_SPARE = 3.0  # deviations
 
 _STEPS_PER_DEVIATION = 10
 # A step is too coarse if the probability changes by more than this in one.
@@ -33,6 +35,7 @@ _MOST_WORK = (4e6, 1e9)
 # The most that time to spare adds to a value, and so the most chance that is traded for speed.
 _BONUS = 2e-3
 _MAX_CIRCLES_CUT = 4
+_MAX_ROUTE_STEPS = 4000
 _LUCKS = (0.0, 1.5, -1.5)
 # Moments are kept in single precision, so a sum of fixed times is only this exact.
 _ROUNDING = 1e-7
@@ -44,6 +47,11 @@ class TripProblem(NamedTuple):
     depart: float
     deadline: float
     came_by: int  # -1 for a vehicle that starts here
+
+    @property
+    def outset(self) -> tuple[int, int, float, int]:
+        """All but the deadline, as a search takes it."""
+        return self.origin, self.destination, self.depart, self.came_by
 
 
 class Plan(NamedTuple):
@@ -63,31 +71,52 @@ class Solution(NamedTuple):
 
 def plan_trip(conditions: Conditions, trip: TripProblem) -> Plan | None:
     """None if the destination cannot be reached."""
-    roads, ends = conditions.roads, (trip.origin, trip.destination, trip.depart, trip.came_by)
-    course = fastest_course(conditions, *ends)
+    roads = conditions.roads
+    course = fastest_course(conditions, *trip.outset)
     if course is None:
         return _plan_past_closures(conditions, trip)
     if course.mean_s + 3 * course.std_s <= trip.deadline - trip.depart:
         along = solve_along(roads, course, trip)
         if along.probability >= _SURE:
             return Plan(along.table, _STILL_SURE)
-    solution = solve_around(roads, course, trip)
+    solution = _solve_on_shortlist(conditions, course, trip)
     if solution.probability < _SURE:
         # No grid can tell "exactly on time" from "just late", so fixed times are added up instead.
-        fixed = fastest_course(conditions, *ends, fixed_times_only=True)
+        fixed = fastest_course(conditions, *trip.outset, fixed_times_only=True)
         if fixed is not None and fits_exactly(fixed, trip):
             return Plan(solve_along(roads, fixed, trip).table, _STILL_SURE, certain=True)
     return _kept(solution)
+
+
+def shortlist_around(
+    roads: Roads, course: Course, trip: TripProblem, leeway_s: float = 0.0
+) -> Shortlist:
+    """It serves this trip, and others with up to a few deviations of time to spare."""
+    spread_s = spread_of(course)
+    spare_s = max(trip.deadline - trip.depart - course.mean_s, _USUAL_SPARE * spread_s)
+    scope = Scope(trip.depart, max(course.mean_s, spread_s), spread_s, spare_s, leeway_s)
+    listed = shortlisted(roads, course.segments, course.arrivals, trip.came_by, scope)
+    return Shortlist(listed, (trip.origin, trip.destination, trip.came_by), scope)
+
+
+def _solve_on_shortlist(conditions: Conditions, course: Course, trip: TripProblem) -> Solution:
+    if given := conditions.shortlist_for(*trip.outset):
+        is_listed = not len(given.roads.listed) or given.roads.listed[course.segments].all()
+        solution = solve_around(given.roads, course, trip) if is_listed else None
+        spare_s = trip.deadline - trip.depart - course.mean_s
+        if solution and (spare_s <= given.scope.spare_s or solution.probability >= _NEARLY_SURE):
+            return solution
+        course = fastest_course(conditions.with_shortlist(None), *trip.outset) or course
+    return solve_around(shortlist_around(conditions.roads, course, trip).roads, course, trip)
 
 
 def _plan_past_closures(conditions: Conditions, trip: TripProblem) -> Plan | None:
     """A road that is closed when the vehicle is due there may be open when it really comes."""
     if not (conditions.closures or conditions.has_timed_bars):
         return None
-    ends = (trip.origin, trip.destination, trip.depart, trip.came_by)
-    course = fastest_course(conditions, *ends, through_closures=True)
+    course = fastest_course(conditions, *trip.outset, through_closures=True)
     if course is None:
-        course = fastest_course(conditions.with_closures(()), *ends)
+        course = fastest_course(conditions.with_closures(()), *trip.outset)
     if course is None:
         return None
     solution = solve_around(conditions.roads, course, trip)
@@ -104,9 +133,14 @@ def fits_exactly(course: Course, trip: TripProblem) -> bool:
     return course.mean_s * (1 - _ROUNDING) <= trip.deadline - trip.depart + math.ulp(trip.deadline)
 
 
+def spread_of(course: Course) -> float:
+    """Its deviation, within bounds: heavy tails widen `std_s` far more than they matter."""
+    return max(min(course.std_s, 0.15 * course.mean_s), 0.01 * course.mean_s, 0.01)
+
+
 def _scales(course: Course, trip: TripProblem) -> tuple[Limits, float]:
-    """Limits and a step that suit the trip. Heavy tails widen std_s far more than they matter."""
-    spread_s = max(min(course.std_s, 0.15 * course.mean_s), 0.01 * course.mean_s, 0.01)
+    """Limits and a step that suit the trip."""
+    spread_s = spread_of(course)
     spare_s = trip.deadline - trip.depart - course.mean_s
     step_s = max(spread_s, spare_s / 3) / _STEPS_PER_DEVIATION
     return limits_for(trip.depart, trip.deadline, spread_s), step_s
@@ -121,28 +155,48 @@ def solve_along(roads: Roads, course: Course, trip: TripProblem) -> Solution:
     return _refined(roads, corridor, turns, limits, step_s, fill_table)
 
 
-def solve_around(roads: Roads, course: Course, trip: TripProblem) -> Solution:
-    """The table for a vehicle that may take any way, but may not circle to pass the time."""
+def solve_freely(
+    roads: Roads,
+    course: Course,
+    trip: TripProblem,
+    shunned: Sequence[int] = (),
+    *,
+    one_sweep: bool = False,
+) -> Solution:
+    """The table for a vehicle that may take any way, even round in circles."""
     limits, step_s = _scales(course, trip)
     spare_s = max(trip.deadline - trip.depart - course.mean_s, 0) + 2 * limits.margin_s
+    corridor = corridor_around(roads, course.segments, limits, list(shunned))
+    turns = first_turns(roads, corridor.legs, trip.origin, trip.came_by)
+    fill = partial(fill_table, bonus_per_s=_BONUS / spare_s, one_sweep=one_sweep)
+    return _refined(roads, corridor, turns, limits, step_s, fill)
+
+
+def solve_around(roads: Roads, course: Course, trip: TripProblem) -> Solution:
+    """The table for a vehicle that may take any way, but may not circle to pass the time."""
+    free = solve_freely(roads, course, trip)
+    if (circle := _likely_circle(roads, free, trip)) < 0:
+        return free
+    best = _with_circles_cut(roads, course, trip, circle)
+    # Cutting may have taken a segment that a plain route needs. The free table bounds them all.
+    search = RouteSearch(roads, free.table, free.turns, trip.came_by)
+    route, _ = search.run(best.probability + _BONUS, lambda: search.steps > _MAX_ROUTE_STEPS)
+    if not len(route):
+        return best
+    along = solve_along(roads, measure(roads, route, trip.depart, trip.came_by), trip)
+    return along if along.probability > best.probability else best
+
+
+def _with_circles_cut(roads: Roads, course: Course, trip: TripProblem, circle: int) -> Solution:
     shunned: list[int] = []
-
-    def solved(*, one_sweep: bool) -> Solution:
-        corridor = corridor_around(roads, course.segments, limits, shunned)
-        turns = first_turns(roads, corridor.legs, trip.origin, trip.came_by)
-        fill = partial(fill_table, bonus_per_s=_BONUS / spare_s, one_sweep=one_sweep)
-        return _refined(roads, corridor, turns, limits, step_s, fill)
-
-    while len(shunned) < _MAX_CIRCLES_CUT:
-        solution = solved(one_sweep=False)
-        circle = _likely_circle(roads, solution, trip)
-        if circle < 0:
-            return solution
-        if circle in course.segments:
-            break
+    while circle not in course.segments and len(shunned) < _MAX_CIRCLES_CUT:
         shunned.append(circle)
+        solution = solve_freely(roads, course, trip, shunned)
+        if (circle := _likely_circle(roads, solution, trip)) < 0:
+            return solution
     # One sweep cannot circle, but its order of legs may rule out the fastest route itself.
-    swept, along = solved(one_sweep=True), solve_along(roads, course, trip)
+    swept = solve_freely(roads, course, trip, shunned, one_sweep=True)
+    along = solve_along(roads, course, trip)
     return along if along.probability > swept.probability else swept
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Ints, Records, inlined
+from solver.compiled import Bools, Floats, Ints, Records, inlined
 from solver.spots import ARRIVING
 from solver.times import row_at
 
@@ -27,10 +27,13 @@ class Roads(NamedTuple):
     mean_s: Floats
     std_s: Floats
     stride: int
+    is_grid: bool  # if so `rows` need not be read, which is slow
     closure_start: Ints  # by the low bits of the segment, so that it is as small as they are few
     closed: Floats  # rows of (segment, start, end, from_fraction, to_fraction)
     parts: Records  # none for a trip between nodes
     real_count: int  # from here to the parts, segments are copies
+    has_bans_at: Bools  # by node
+    listed: Bools  # if there are any, the other segments are closed
 
 
 def read_segments(roads: Roads, segments: Ints, field: str, of_real: Floats | Ints) -> Records:
@@ -110,14 +113,13 @@ def in_segment(roads: Roads, node: int, rank: int) -> int:
 @inlined
 def spell_at(roads: Roads, segment: int, time: float) -> tuple[float, float, bool, float, float]:
     """(mean_s, std_s, closed, since, until): what a vehicle meets, and how long that holds."""
+    if len(roads.listed) and not roads.listed[segment]:
+        return 0.0, 0.0, True, -math.inf, math.inf
     part, real, low, high = segment - len(roads.to_node), real_segment(roads, segment), 0.0, 1.0
     if part >= 0:
         low, high = roads.parts[part].from_fraction, roads.parts[part].to_fraction
-    rows, share = roads.rows[real], high - low
-    row = row_at(roads.starts, rows.start, rows.count, time)
-    since = roads.starts[rows.start + row]
-    until = roads.starts[rows.start + row + 1] if row + 1 < rows.count else math.inf
-    closed, bucket = False, real & (len(roads.closure_start) - 2)
+    closed, since, until = False, -math.inf, math.inf
+    bucket = real & (len(roads.closure_start) - 2)
     for closure in range(roads.closure_start[bucket], roads.closure_start[bucket + 1]):
         if roads.closed[closure, 0] != real:
             continue
@@ -132,9 +134,24 @@ def spell_at(roads: Roads, segment: int, time: float) -> tuple[float, float, boo
             since = max(since, end)
         else:
             closed, since, until = True, max(since, start), min(until, end)
-    value = rows.value + row * roads.stride
+    rows, count, value = 0, len(roads.starts), real
+    if not roads.is_grid:
+        rows, count, value = roads.rows[real].start, roads.rows[real].count, roads.rows[real].value
+    row = row_at(roads.starts, rows, count, time)
+    if not closed:
+        since = max(since, roads.starts[rows + row])
+        until = min(until, roads.starts[rows + row + 1] if row + 1 < count else math.inf)
+    value, share = value + row * roads.stride, high - low
     mean_s = share * roads.mean_s[value]
     return mean_s, share * roads.std_s[value] if mean_s > 0 else 0.0, closed, since, until
+
+
+@inlined
+def has_bans(roads: Roads, segment: int) -> bool:
+    if not roads.has_bans_at[end_of(roads, segment)]:
+        return False
+    real = real_segment(roads, segment)
+    return roads.ban_start[real] < roads.ban_start[real + 1]
 
 
 @inlined

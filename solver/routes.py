@@ -33,7 +33,7 @@ def fastest_route(
     trip = checked_problem(conditions, origin, destination, depart, depart, came_by)
     if origin == destination:
         return Route((), 0.0, 0.0)
-    course = fastest_course(conditions, trip.origin, trip.destination, trip.depart, trip.came_by)
+    course = fastest_course(conditions, *trip.outset)
     if course is None:
         return None
     return Route(conditions.named(course.segments), course.mean_s, course.std_s)

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Ints, Records
+from solver.compiled import Bools, Floats, Ints, Records
 from solver.heap import ENTRY
 from solver.roads import (
     Roads,
 )
 from solver.spots import PART_COUNT
 
-_LABEL = np.dtype([("cost", "f8"), ("time", "f8"), ("before", "i8")])
+OUTLOOKS = 6  # see shortlist.py
+_LABEL = np.dtype([("cost", "f8"), ("time", "f8")])
 
 
 class Scratch(NamedTuple):
-    """Each array has room for every node or every segment."""
+    """Each array has room for every node or every segment, and some for both together."""
 
     # These must be left as they were found.
     best: Floats
@@ -31,14 +32,17 @@ class Scratch(NamedTuple):
     entries: Floats
     after: Floats
     leg_of: Ints
+    costs: Floats
+    waiting: Bools
     # These may be left holding anything.
     touched: Ints
+    before: Ints
     onward: Ints
     labels: Records
     heap: Records
 
 
-def _clean_scratch(size: int) -> Scratch:
+def _clean_scratch(size: int, states: int) -> Scratch:
     return Scratch(
         best=np.full(size, math.inf),
         earliest=np.full(size, math.inf),
@@ -47,11 +51,14 @@ def _clean_scratch(size: int) -> Scratch:
         entries=np.full(size, -math.inf),
         after=np.full(size, math.inf),
         leg_of=np.full(size, -1, np.int32),
-        touched=np.empty(size, np.int32),
+        costs=np.full((states, OUTLOOKS), math.inf, np.float32),
+        waiting=np.zeros(states, np.bool_),
+        touched=np.empty(states, np.int32),
+        before=np.empty(size, np.int32),
         onward=np.empty(size, np.int32),
         labels=np.empty(size, _LABEL),
         # A segment is offered at most twice: after a U-turn, and then after a plain turn.
-        heap=np.empty(2 * size + 1, ENTRY),
+        heap=np.empty(2 * states + 1, ENTRY),
     )
 
 
@@ -60,13 +67,14 @@ _idle: list[Scratch] = []
 
 @contextmanager
 def borrowed(roads: Roads) -> Iterator[Scratch]:
-    size = max(len(roads.out_start), len(roads.to_node) + max(len(roads.parts), PART_COUNT))
+    nodes, segments = len(roads.out_start), len(roads.to_node) + max(len(roads.parts), PART_COUNT)
+    size, states = max(nodes, segments), nodes + segments
     try:
         scratch = _idle.pop()
     except IndexError:
-        scratch = _clean_scratch(size)
-    if len(scratch.best) < size:
-        scratch = _clean_scratch(size)
+        scratch = _clean_scratch(size, states)
+    if len(scratch.best) < size or len(scratch.costs) < states:
+        scratch = _clean_scratch(max(size, len(scratch.best)), max(states, len(scratch.costs)))
     yield scratch
     # Not reached after an exception, which may have left the arrays dirty.
     _idle.append(scratch)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.circles import first_circle
-from solver.compiled import Ints, inlined, kernel
+from solver.compiled import Ints, Records, inlined, kernel
 from solver.conditions import Conditions
 from solver.detours import Errand, fastest_detour
 from solver.heap import pop, push
@@ -19,10 +19,17 @@ from solver.roads import (
     out_count,
     out_segment,
     spell_at,
+    start_of,
 )
 from solver.scratch import Scratch, borrowed
 
 _TIE_S = 1e-6
+_ARRIVAL = np.dtype([("node", "i4"), ("after_s", "f4")])
+_NO_ARRIVALS = np.empty(0, _ARRIVAL)
+
+
+# (route, its cost, when it ends, `_Found.reopens`). With no way, the route is empty.
+_Way = tuple[Ints, float, float, float]
 
 
 class Course(NamedTuple):
@@ -34,6 +41,7 @@ class Course(NamedTuple):
     banned: bool
     u_turn: bool
     closed: bool
+    arrivals: Records = _NO_ARRIVALS  # the first at each node that a search of the whole map met
 
 
 class _Found(NamedTuple):
@@ -55,6 +63,10 @@ def fastest_course(
 ) -> Course | None:
     """None if there is no way. `through_closures` waits for those that end."""
     roads, errand = conditions.roads, Errand(origin, destination, depart, came_by, fixed_times_only)
+    if (shortlist := conditions.shortlist_for(*errand[:4])) and not fixed_times_only:
+        found = _by_first_arrivals(shortlist.roads, errand, wait=through_closures)
+        if found.course and found.reopens == math.inf:
+            return found.course._replace(arrivals=_NO_ARRIVALS)
     found = _by_first_arrivals(roads, errand, wait=through_closures)
     if through_closures or found.reopens >= depart + found.cost_s:
         return found.course
@@ -63,14 +75,26 @@ def fastest_course(
 
 def _by_first_arrivals(roads: Roads, errand: Errand, *, wait: bool) -> _Found:
     # A search by nodes is three times as quick, and is right whenever its turns are plain ones.
-    for by_turns in (False, True):
-        with borrowed(roads) as scratch:
-            segments, cost_s, end, reopens = _search(roads, scratch, *errand, by_turns, wait)
-        if not len(segments):
-            return _Found(None, math.inf, 0.0, reopens)
-        course = measure(roads, segments, errand.depart, errand.came_by)
-        if not (course.banned or course.u_turn):
-            break
+    with borrowed(roads) as scratch:
+        way, arrivals = _search_nodes(roads, scratch, errand, wait)
+        found = _measured(roads, errand, arrivals, *way)
+        if found.course and (found.course.banned or found.course.u_turn):
+            found = _measured(roads, errand, arrivals, *_search_turns(roads, scratch, errand, wait))
+    return found
+
+
+def _measured(
+    roads: Roads,
+    errand: Errand,
+    arrivals: Records,
+    segments: Ints,
+    cost_s: float,
+    end: float,
+    reopens: float,
+) -> _Found:
+    if not len(segments):
+        return _Found(None, math.inf, 0.0, reopens)
+    course = Course(segments, *_measure(roads, segments, errand.depart, errand.came_by), arrivals)
     return _Found(course, cost_s, end - errand.depart - course.mean_s, reopens)
 
 
@@ -83,7 +107,10 @@ def _past_closures(roads: Roads, errand: Errand, found: _Found) -> Course | None
     if course is not None and waiting.cost_s >= cost_s:
         return course
     detour = fastest_detour(roads, errand, cost_s - _TIE_S, waiting.wait_s)
-    return measure(roads, detour, errand.depart, errand.came_by) if len(detour) else course
+    if not len(detour):
+        return course
+    arrivals = waiting.course.arrivals if waiting.course else _NO_ARRIVALS
+    return measure(roads, detour, errand.depart, errand.came_by)._replace(arrivals=arrivals)
 
 
 def measure(roads: Roads, segments: Ints, depart: float, came_by: int) -> Course:
@@ -106,78 +133,88 @@ def _measure(
 
 @inlined
 def _crossing(
-    roads: Roads, segment: int, time: float, wait: bool, fixed_only: bool
-) -> tuple[float, float, float]:
-    """(how long it takes, and the start and end of a closure that bars it)."""
+    roads: Roads, segment: int, time: float, errand: Errand, wait: bool
+) -> tuple[float, float]:
+    """(how long it takes, `_Found.reopens` for a closure that bars it)."""
     entry, since, until = time, -math.inf, math.inf
     while entry < math.inf:
         mean_s, std_s, closed, since, until = spell_at(roads, segment, entry)
         if not closed:
-            crossing_s = math.inf if fixed_only and std_s > 0 else entry - time + mean_s
-            return crossing_s, -math.inf, math.inf
+            return math.inf if errand.fixed_only and std_s > 0 else entry - time + mean_s, math.inf
         entry = until if wait else math.inf
-    return math.inf, since, until
+    # Where times fall, another way may get there sooner, before the road closes.
+    return math.inf, until if since <= errand.depart else errand.depart
 
 
 @kernel
-def _search(
-    roads: Roads,
-    scratch: Scratch,
-    origin: int,
-    destination: int,
-    depart: float,
-    came_by: int,
-    fixed_only: bool,
-    by_turns: bool,
-    wait: bool,
-) -> tuple[Ints, float, float, float]:
-    """Dijkstra's search, settling each node once or, `by_turns`, each segment.
-
-    Returns (route, its cost, when it ends, `_Found.reopens`). With no way, it is empty.
-    """
-    best, touched, labels, heap = scratch.best, scratch.touched, scratch.labels, scratch.heap
-    size, touches, cost, time, node, last = 0, 0, 0.0, depart, origin, -1
-    reopens = math.inf
-    if not by_turns:
-        best[origin], touched[0], touches = 0.0, origin, 1
-    while node != destination:
-        before = last if last >= 0 else came_by
+def _search_nodes(
+    roads: Roads, scratch: Scratch, errand: Errand, wait: bool
+) -> tuple[_Way, Records]:
+    """Dijkstra's search, with every turn allowed. Also returns `Course.arrivals`."""
+    best, touched, came_by, heap = scratch.best, scratch.touched, scratch.before, scratch.heap
+    best[errand.origin], touched[0], touches = 0.0, errand.origin, 1
+    size = push(heap, np.int64(0), 0.0, errand.origin)  # type: ignore[arg-type]
+    cost, node, reopens = 0.0, errand.origin, math.inf
+    while size and node != errand.destination:
+        cost, node, size = pop(heap, size)
+        if cost > best[node] or node == errand.destination:
+            continue
         for rank in range(out_count(roads, node)):
-            segment, entry_cost = out_segment(roads, node, rank), cost
-            if not by_turns and roads.real_count <= segment < len(roads.to_node):
-                continue  # by nodes, its original does as well
-            state = segment if by_turns else end_of(roads, segment)
-            if by_turns and is_u_turn(roads, before, segment):
-                entry_cost += U_TURN_COST_S
-            if best[state] <= entry_cost or (by_turns and is_banned(roads, before, segment)):
+            segment = out_segment(roads, node, rank)
+            onto = np.int64(end_of(roads, segment))
+            # A copy's original does as well.
+            if best[onto] <= cost or roads.real_count <= segment < len(roads.to_node):
                 continue
-            crossing_s, since, until = _crossing(roads, segment, time, wait, fixed_only)
-            # Where times fall, another way may get there sooner, before the road closes.
-            reopens = min(reopens, until if since <= depart else depart)
-            exit_cost = entry_cost + crossing_s
-            if exit_cost < (math.inf if by_turns else best[state]):
-                if best[state] == math.inf:
-                    touched[touches], touches = state, touches + 1
-                best[state] = entry_cost if by_turns else exit_cost
-                labels[segment].time, labels[segment].before = time + crossing_s, last
-                labels[segment].cost = exit_cost
-                size = push(heap, size, exit_cost, segment)
+            crossing_s, opens = _crossing(roads, segment, errand.depart + cost, errand, wait)
+            reopens = min(reopens, opens)
+            if cost + crossing_s < best[onto]:
+                touched[touches], touches = onto, touches + (best[onto] == math.inf)
+                best[onto], came_by[onto] = cost + crossing_s, segment
+                size = push(heap, size, best[onto], onto)  # type: ignore[arg-type]
+    arrivals = np.empty(touches, _ARRIVAL)
+    for touch in range(touches):
+        arrivals[touch].node, arrivals[touch].after_s = touched[touch], best[touched[touch]]
+        best[touched[touch]] = math.inf
+    length = 0
+    while node != errand.origin and (length or node == errand.destination):
+        touched[length], length = came_by[node], length + 1
+        node = start_of(roads, came_by[node])
+    return (touched[:length][::-1].copy(), cost, errand.depart + cost, reopens), arrivals
+
+
+@kernel
+def _search_turns(roads: Roads, scratch: Scratch, errand: Errand, wait: bool) -> _Way:
+    """The same, settling each segment once, so that bans bind and U-turns cost."""
+    best, touched, labels, heap = scratch.best, scratch.touched, scratch.labels, scratch.heap
+    size, touches, cost, time, node, last = 0, 0, 0.0, errand.depart, errand.origin, -1
+    reopens = math.inf
+    while node != errand.destination:
+        before = last if last >= 0 else errand.came_by
+        for rank in range(out_count(roads, node)):
+            segment = out_segment(roads, node, rank)
+            entry_cost = cost + U_TURN_COST_S * is_u_turn(roads, before, segment)
+            if best[segment] <= entry_cost or is_banned(roads, before, segment):
+                continue
+            crossing_s, opens = _crossing(roads, segment, time, errand, wait)
+            reopens = min(reopens, opens)
+            if crossing_s < math.inf:
+                touched[touches], touches = segment, touches + (best[segment] == math.inf)
+                best[segment], scratch.before[segment] = entry_cost, last
+                labels[segment].time = time + crossing_s
+                labels[segment].cost = entry_cost + crossing_s
+                size = push(heap, size, entry_cost + crossing_s, segment)
         while size:
             cost, last, size = pop(heap, size)
             node, time = end_of(roads, last), labels[last].time
-            if cost == (labels[last].cost if by_turns else best[node]):
+            if cost == labels[last].cost:
                 break
         else:
             last = -1
             break
-        if by_turns:
-            best[last] = -math.inf
+        best[last] = -math.inf
     for touch in range(touches):
         best[touched[touch]] = math.inf
-    length, segment = 0, last
-    while segment >= 0:
-        length, segment = length + 1, labels[segment].before
-    route = np.empty(length, np.int32)
-    for position in range(length - 1, -1, -1):
-        route[position], last = last, labels[last].before
-    return route, cost, time, reopens
+    length = 0
+    while last >= 0:
+        touched[length], length, last = last, length + 1, scratch.before[last]
+    return touched[:length][::-1].copy(), cost, time, reopens

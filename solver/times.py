@@ -11,6 +11,7 @@ from solver.graph import checked_indices, grouped
 
 # A segment's row r begins at starts[start + r], and its moments are at value + r * stride.
 _ROWS = np.dtype([("start", "i4"), ("value", "i4"), ("count", "i4")])
+_ROWS_SCANNED = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,12 @@ def _checked_moments(mean_s: ArrayLike, std_s: ArrayLike) -> tuple[Floats, Float
 def row_at(starts: Floats, first: int, size: int, time: float) -> int:
     """The last of `size` rows that begins at or before `time`."""
     low, high = 0, size
+    # Most times fall in the first few rows, and a search meets them in order, so these branches
+    # are well predicted. Those of halving are not.
+    while low < _ROWS_SCANNED:
+        if low + 1 == size or time < starts[np.uint64(first + low + 1)]:
+            return low
+        low += 1
     while high - low > 1:
         middle = (low + high) >> 1
         if starts[first + middle] <= time:

@@ -32,7 +32,7 @@ def as_text(stages):
 
 if __name__ == "__main__":
     if sys.argv[1:] == ["--list"]:
-        fill = "import solver; solver.warm_up(fixed_routes=True)"
+        fill = "import solver; solver.warm_up()"
         subprocess.run([sys.executable, "-c", fill], check=True)
         signatures.LIST.write_text(as_text(called_by_stage()))
     else:

@@ -31,7 +31,7 @@ def compile_kernels(
     from pipeline.simulation.city import generate_city
     from solver import warm_up
 
-    warm_up(fixed_routes=True)
+    warm_up()
     town = generate_city(seed=1, nodes=60, segments=160)
     Matcher(town).flush({"any": b""})
     ends = town.node_ids[:2]

@@ -18,9 +18,14 @@ from pipeline.routing.estimates import Estimate
 from pipeline.routing.snapshot import Snapshot
 from schemas.messages import Decision, Place, RouteLine
 from solver import MAX_BUDGET_S, Conditions, Route
+from solver.repeating import RepeatedTrip
 
 _QUANTILE_WITHIN = 0.002  # of itself
 _MAX_QUANTILE_SOLVES = 6
+_SAME_TIMES_S = 6000.0
+
+# Conditions, origin, destination and departure.
+_Trip = tuple[Conditions, int, int, float]
 
 
 class RouteChoice(msgspec.Struct):
@@ -61,15 +66,7 @@ class Question:
 
     def guidance(self, deadline: float) -> Guidance:
         """The first advice of the most reliable policy, or for a free driver the fastest route."""
-        conditions, origin, _, depart = trip = self._trip
-        started = time.perf_counter()
-        if self.driver.free:
-            advice = fastest_advice(*trip, deadline)
-        else:
-            advice = solver.solve(*trip, deadline).advise(origin, depart)
-        return guidance_from(
-            self.snapshot, self.driver, conditions, advice, depart, deadline, started=started
-        )
+        return self._guidance(self._trip, deadline)
 
     def decision(self, deadline: float, trip_id: str) -> Decision:
         return self.guidance(deadline).first_decision(trip_id, 0, self.ends)
@@ -96,21 +93,37 @@ class Question:
 
     def curve(self) -> list[tuple[float, float]]:
         """(budget_s, probability) pairs, over all the budgets that are in doubt."""
-        points = solver.on_time_curve(*self._trip, model=self._chance)
+        points = solver.on_time_curve(*self._quick_trip, model=self._chance)
         # The correction can dip where the best route changes, but more time never hurts.
         chances = accumulate((probability for _, probability in points), max)
         return list(zip((budget_s for budget_s, _ in points), chances, strict=True))
 
     def least_budget(self, probability: float) -> float | None:
-        return solver.least_budget(*self._trip, probability, model=self._chance)
+        return solver.least_budget(*self._quick_trip, probability, model=self._chance)
 
     def latest_departure(
         self, deadline: float, probability: float, *, not_before: float = -math.inf
     ) -> float | None:
         """However far off the deadline is."""
-        trip = replace(self, depart=deadline)._trip
+        # Travel times take long to lay out, and those of one moment serve the next two hours.
+        first = max(not_before, deadline - _SAME_TIMES_S)
+        conditions, origin, destination, _ = replace(self, depart=first)._trip
+        repeated = RepeatedTrip(conditions, origin, destination, departure_varies=True)
+
+        def chance(depart: float, deadline: float) -> float:
+            if depart < first:
+                return replace(self, depart=depart).guidance(deadline).on_time_probability
+            trip = repeated.conditions(depart), origin, destination, depart
+            return self._guidance(trip, deadline).on_time_probability
+
         return solver.latest_departure(
-            *trip, probability, not_before=not_before, model=self._chance
+            conditions,
+            origin,
+            destination,
+            deadline,
+            probability,
+            not_before=not_before,
+            model=chance,
         )
 
     def guided_quantile_s(self, probability: float, guess_s: float) -> float:
@@ -118,7 +131,7 @@ class Question:
         for _ in range(_MAX_QUANTILE_SOLVES):
             if guess_s > MAX_BUDGET_S:
                 break
-            guidance = self.guidance(self.depart + guess_s)
+            guidance = self._guidance(self._quick_trip, self.depart + guess_s)
             if (estimate := guidance.estimate) is None:
                 break
             worth_s = estimate.worth_s(guidance.independent_probability, guess_s)
@@ -129,7 +142,7 @@ class Question:
         return guess_s
 
     @cached_property
-    def _trip(self) -> tuple[Conditions, int, int, float]:
+    def _trip(self) -> _Trip:
         origin, destination = self.ends
         return *self.snapshot.conditions(self.depart, self.driver.vehicle).between(
             origin.at, destination.at
@@ -139,9 +152,24 @@ class Question:
     def _fastest_route(self) -> Route | None:
         return solver.fastest_route(*self._trip)
 
-    def _chance(self, depart: float, deadline: float) -> float:
-        question = self if depart == self.depart else replace(self, depart=depart)
-        return question.guidance(deadline).on_time_probability
+    @cached_property
+    def _quick_trip(self) -> _Trip:
+        """For solving with many deadlines."""
+        conditions, origin, destination, depart = self._trip
+        return RepeatedTrip(conditions, origin, destination).conditions(depart), *self._trip[1:]
+
+    def _guidance(self, trip: _Trip, deadline: float) -> Guidance:
+        (conditions, origin, _, depart), started = trip, time.perf_counter()
+        if self.driver.free:
+            advice = fastest_advice(*trip, deadline)
+        else:
+            advice = solver.solve(*trip, deadline).advise(origin, depart)
+        return guidance_from(
+            self.snapshot, self.driver, conditions, advice, depart, deadline, started=started
+        )
+
+    def _chance(self, _depart: float, deadline: float) -> float:
+        return self._guidance(self._quick_trip, deadline).on_time_probability
 
     def _choice(self, route: Route | None, deadline: float) -> RouteChoice | None:
         if route is None:
