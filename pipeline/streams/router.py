@@ -6,13 +6,14 @@ import sys
 import threading
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
 
 from pipeline.settings import Settings
 from pipeline.streams import metrics
 from pipeline.streams.batch import Message
-from pipeline.streams.clients import connect_consumer, kafka_failures
+from pipeline.streams.clients import FETCH_WAIT_MS, connect_consumer, kafka_failures
 from pipeline.streams.trip_events import TripEventHandler
 from pipeline.streams.worker import Worker
 from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
@@ -35,7 +36,6 @@ def run_router(settings: Settings) -> None:
             settings,
             group_id=f"{settings.topic_prefix}.router",
             isolation_level="read_committed",
-            max_poll_records=_MAX_POLL_MESSAGES,
             max_poll_interval_ms=_MAX_POLL_INTERVAL_MS,
             session_timeout_ms=int(settings.session_timeout_s * 1000),
             heartbeat_interval_ms=int(settings.session_timeout_s * 1000 / 6),
@@ -64,22 +64,37 @@ def _consume(
     committed_at = time.monotonic()
     while not stopping.is_set():
         with kafka_failures(worker.settings):
-            polled = consumer.poll(timeout_ms=100)
+            records = _poll(consumer, assignment)
             if assignment.changed:
                 assignment.changed = False
                 _resume(consumer, worker, names)
                 continue  # what was polled came from Kafka's offsets, not ours
-            if time.monotonic() - committed_at > _COMMIT_EVERY_S and not polled:
+            if time.monotonic() - committed_at > _COMMIT_EVERY_S and not records:
                 # Only for outside tools that watch the group's lag.
                 consumer.commit_async(callback=lambda *_: None)
                 committed_at = time.monotonic()
         worker.check_in()
-        records = [record for batch in polled.values() for record in batch]
         handler.handle(
             [Message(names[r.topic], r.partition, r.offset, r.key, r.value) for r in records]
         )
         for record in records:
             metrics.DECISION_SECONDS.observe(max(time.time() - record.timestamp / 1000, 0))
+
+
+def _poll(consumer: KafkaConsumer, assignment: "_Assignment") -> list[Any]:
+    """All that has come by now, up to a batch.
+
+    Whenever kafka-python hands over records that it already had, it fetches the next at once. By
+    the end of the batch those are old, so under steady load every event would wait a batch longer.
+    """
+
+    def polled(timeout_ms: int, most: int) -> list[Any]:
+        return [one for some in consumer.poll(timeout_ms, most).values() for one in some]
+
+    records = polled(0, _MAX_POLL_MESSAGES) if assignment.settled else []
+    if room := _MAX_POLL_MESSAGES - len(records):
+        records += polled(FETCH_WAIT_MS if records else 100, room)
+    return records
 
 
 def _resume(consumer: KafkaConsumer, worker: Worker, names: dict[str, str]) -> None:
