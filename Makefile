@@ -19,7 +19,7 @@ lint: .venv/dev-installed
 # Compiled once here, and not by each test process at the same time.
 kernels: .venv/dev-installed
 	$(BIN)/python -m compileall -q schemas solver pipeline duetime
-	$(BIN)/python -m tests.kernels
+	$(BIN)/duetime compile
 
 install: .venv/runtime-installed
 

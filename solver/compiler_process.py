@@ -12,7 +12,8 @@ from importlib import import_module
 from typing import IO, Any
 
 from solver import compiling
-from solver.compiling import KERNELS, Job
+from solver.compiling import KERNELS
+from solver.signatures import Job
 
 # A process that holds a kernel's lock for longer is taken to be frozen.
 _PATIENCE_S = 120

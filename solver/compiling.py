@@ -13,11 +13,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from solver import signatures
-from solver.signatures import Signature
+from solver.signatures import Job, with_its_stage
 from solver.watching import watched
-
-Job = tuple[str, Signature]
 
 KERNELS: dict[str, Any] = {}
 
@@ -42,24 +39,18 @@ def keep_in_this_process() -> None:
     _hands_on = False
 
 
-def compile_missing(kernel: Any, signature: Signature) -> bool:
+def compile_missing(kernel: Any, signature: Any) -> bool:
     """With the others of its stage, which are about to be called. Returns whether it was tried."""
     job = name_of(kernel), tuple(signature)
-    if not _hands_on or KERNELS.get(job[0]) is not kernel:
-        return False
-    stage = signatures.stage_of(*job)
-    return _compile(signatures.listed(stage) if stage else [job])
-
-
-def compile_stages(stages: list[str]) -> None:
-    _compile([job for stage in stages for job in signatures.listed(stage)])
+    return _can_hand_on(job) and KERNELS[job[0]] is kernel and compile_all(with_its_stage(job))
 
 
 def is_cached(job: Job) -> bool:
-    return KERNELS[job[0]]._cache.size_of(job[1]) > 0
+    return job[0] in KERNELS and KERNELS[job[0]]._cache.size_of(job[1]) > 0
 
 
-def _compile(wanted: list[Job]) -> bool:
+def compile_all(wanted: list[Job]) -> bool:
+    """Returns whether any was missing."""
     jobs = [job for job in wanted if job not in _tried and _can_hand_on(job) and not is_cached(job)]
     if not jobs:
         return False
@@ -79,7 +70,8 @@ def _compile(wanted: list[Job]) -> bool:
 
 def _can_hand_on(job: Job) -> bool:
     return (
-        job[0] in KERNELS
+        _hands_on
+        and job[0] in KERNELS
         and not job[0].startswith("__main__:")
         and os.access(KERNELS[job[0]]._cache.cache_path, os.W_OK)
         # In a program that embeds Python, this is that program.

@@ -1,11 +1,13 @@
-"""The argument types that the solver's kernels are called with, known before any is called.
+"""The argument types that kernels are called with, known before any is called.
 
 Otherwise a kernel's types show only when the one before it has run, and no two can be compiled at
-once. `python -m tests.kernels --list` writes the list. A stale one costs only time.
+once. A package lists its own in signatures.json, in stages: kernels that are needed together.
+`python -m tests.kernels --list` writes the lists. A stale one costs only time.
 """
 
 import ast
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -15,23 +17,23 @@ import numpy as np
 from numba import from_dtype, types
 from numba.np.numpy_support import as_dtype
 
-LIST = Path(__file__).with_name("signatures.json")
-
-Signature = tuple[Any, ...]
+Job = tuple[str, tuple[Any, ...]]  # "module:kernel", and the types of its arguments
 
 
-def listed(stage: str) -> list[tuple[str, Signature]]:
-    """The kernels that a stage of `warm_up` is the first to call, the largest first."""
-    found = []
-    for name, arguments in _stages().get(stage, []):
-        with suppress(AttributeError, ImportError):  # it names a class or a module that is gone
-            import_module(name.partition(":")[0])
-            found.append((name, tuple(map(from_plain, arguments))))
-    return found
+def list_of(package: str) -> Path:
+    return Path(import_module(package).__file__ or "").with_name("signatures.json")
 
 
-def stage_of(name: str, signature: Signature) -> str | None:
-    return next((stage for stage in _stages() if (name, signature) in listed(stage)), None)
+def listed(package: str) -> list[Job]:
+    """Stage by stage, and in each the largest first."""
+    return [job for entries in _stages(package).values() for job in _jobs(entries)]
+
+
+def with_its_stage(job: Job) -> list[Job]:
+    for entries in _stages(job[0].partition(":")[0].partition(".")[0]).values():
+        if any(name == job[0] for name, _ in entries) and job in (jobs := list(_jobs(entries))):
+            return jobs
+    return [job]
 
 
 def to_plain(kind: Any) -> Any:
@@ -59,8 +61,15 @@ def from_plain(plain: Any) -> Any:
     return from_dtype(np.dtype(ast.literal_eval(plain) if plain[0] in "[{" else plain))
 
 
-def _stages() -> dict[str, Any]:
+def _stages(package: str) -> dict[str, Any]:
     try:
-        return json.loads(LIST.read_bytes())
+        return json.loads(list_of(package).read_bytes())
     except (OSError, ValueError):
         return {}
+
+
+def _jobs(entries: list[Any]) -> Iterator[Job]:
+    for name, arguments in entries:
+        with suppress(AttributeError, ImportError):  # it names a class or a module that is gone
+            import_module(name.partition(":")[0])
+            yield name, tuple(map(from_plain, arguments))

@@ -1,12 +1,13 @@
 """Compiling ahead of the first real trip."""
 
 from solver.budgets import latest_departure
-from solver.compiling import compile_stages
+from solver.compiling import compile_all
 from solver.conditions import Closure, Conditions
 from solver.fixed import best_fixed_route
 from solver.graph import Graph
 from solver.policy import solve
 from solver.shortlist import FEW_SEGMENTS
+from solver.signatures import listed
 from solver.times import TravelTimes
 
 
@@ -15,7 +16,7 @@ def warm_up(*, fixed_routes: bool = False) -> None:
 
     `fixed_routes` changes nothing: any solve may search single routes.
     """
-    compile_stages(list(STAGES))
+    compile_all(listed("solver"))
     for run in STAGES.values():
         run()
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pipeline.errors import DuetimeError
 from pipeline.progress import note
 
 app = typer.Typer()
@@ -16,29 +17,21 @@ def compile_kernels(
         bool, typer.Option("--portable", help="For other machines with a processor of this family.")
     ] = False,
 ) -> None:
-    """Compile the solver and the GPS matcher ahead of their first use, as for an image."""
+    """Compile the solver, the forecaster and the GPS matcher ahead of their first use."""
     if portable and not _aim_at_family():
         note("This processor is of no known family, so each machine will compile for itself.")
         return
-    import numpy as np
+    from solver.compiling import compile_all, is_cached
+    from solver.signatures import listed
 
-    from pipeline.eta.trees import LEAF, Trees
-    from pipeline.matching.matcher import Matcher
-    from pipeline.routing.drives import GUIDED
-    from pipeline.routing.matrices import travel_matrix
-    from pipeline.routing.road_map import RoadMap
-    from pipeline.routing.snapshot import Snapshot
-    from pipeline.simulation.city import generate_city
-    from solver import warm_up
-
-    warm_up()
-    town = generate_city(seed=1, nodes=60, segments=160)
-    Matcher(town).flush({"any": b""})
-    ends = town.node_ids[:2]
-    travel_matrix(Snapshot.assumed(RoadMap(town)), ends, ends, 0.0, GUIDED)
-    zero, leaf = np.zeros(1, np.int32), np.full(1, LEAF, np.int32)
-    Trees(["any"], zero, leaf, np.zeros(1), zero, zero).predict({"any": np.zeros(1)})
-    note("The kernels are compiled.")
+    jobs = listed("pipeline") + listed("solver")
+    compile_all(jobs)
+    if left := [name for name, signature in jobs if not is_cached((name, signature))]:
+        raise DuetimeError(
+            f"{len(left)} of {len(jobs)} kernels were not stored, such as {left[0]}: "
+            "set NUMBA_CACHE_DIR to a folder that you can write to"
+        )
+    note(f"All {len(jobs)} kernels are compiled.")
 
 
 def _aim_at_family() -> bool:

@@ -11,8 +11,9 @@ import pytest
 from llvmlite import binding
 from numba import typeof
 
-from solver import signatures, warm_up
+from solver import signatures
 from solver.processors import family_of
+from tests import kernels
 
 ROOT = Path(__file__).parents[2]
 FAMILY = family_of(binding.get_process_triple(), binding.get_host_cpu_features().flatten())
@@ -96,12 +97,11 @@ def test_a_signature_survives_being_written_down():
         assert signatures.from_plain(plain) == typeof(value)
 
 
-def test_the_list_of_signatures_is_what_warming_up_calls():
+@pytest.mark.timeout(600)  # with an empty cache, this compiles everything
+def test_the_lists_of_signatures_are_what_the_stages_call():
     def in_any_order(stages):
         return {stage: sorted(map(json.dumps, jobs)) for stage, jobs in stages.items()}
 
-    warm_up(fixed_routes=True)
-    program = "import json, tests.kernels as k; print(json.dumps(k.called_by_stage()))"
-    called = json.loads(subprocess.check_output([sys.executable, "-c", program], cwd=ROOT))
-    listed = json.loads(signatures.LIST.read_bytes())
-    assert in_any_order(listed) == in_any_order(called), "run `python -m tests.kernels --list`"
+    for package, stages in kernels.called_in_a_new_process().items():
+        listed = json.loads(signatures.list_of(package).read_bytes())
+        assert in_any_order(listed) == in_any_order(stages), "run `python -m tests.kernels --list`"
