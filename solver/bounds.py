@@ -75,21 +75,21 @@ def earliest_arrivals(roads: Roads, scratch: Scratch, origin: int, limits: Limit
     """Set `earliest` for the nodes within reach, list them in `touched`, and count them."""
     earliest, touched, heap = scratch.earliest, scratch.touched, scratch.heap
     earliest[origin], touched[0], reached = limits.depart - limits.margin_s, origin, 1
-    size = push(heap, np.int64(0), earliest[origin], origin)  # type: ignore[arg-type]
+    size = push(heap, 0, earliest[origin], origin)
     while size:
         time, node, size = pop(heap, size)
         if time > earliest[node]:
             continue
         for rank in range(out_count(roads, node)):
             segment = out_segment(roads, node, rank)
-            onto = np.int64(end_of(roads, segment))
+            onto = end_of(roads, segment)
             if earliest[onto] > time:
                 arrival = earliest_exit(roads, segment, time, limits)
                 if arrival < earliest[onto] and arrival <= limits.deadline:
                     if earliest[onto] == math.inf:
                         touched[reached], reached = onto, reached + 1
                     earliest[onto] = arrival
-                    size = push(heap, size, arrival, onto)  # type: ignore[arg-type]
+                    size = push(heap, size, arrival, onto)
     return reached
 
 
@@ -98,14 +98,14 @@ def latest_entries(roads: Roads, scratch: Scratch, destination: int, limits: Lim
     """Set `entries` for the segments that a vehicle can enter and be in time, and count them."""
     earliest, latest, entries = scratch.earliest, scratch.latest, scratch.entries
     latest[destination], heap, usable = limits.deadline + limits.margin_s, scratch.heap, 0
-    size = push(heap, np.int64(0), -latest[destination], destination)  # type: ignore[arg-type]
+    size = push(heap, 0, -latest[destination], destination)
     while size:
         key, node, size = pop(heap, size)
         if -key < latest[node]:
             continue
         for rank in range(in_count(roads, node)):
             segment = in_segment(roads, node, rank)
-            start = np.int64(start_of(roads, segment))
+            start = start_of(roads, segment)
             if start == destination or earliest[start] > -key:
                 continue
             entry = latest_entry(roads, segment, -key, limits)
@@ -113,7 +113,7 @@ def latest_entries(roads: Roads, scratch: Scratch, destination: int, limits: Lim
                 entries[segment], usable = entry, usable + 1
                 if entry > latest[start]:
                     latest[start] = entry
-                    size = push(heap, size, -entry, start)  # type: ignore[arg-type]
+                    size = push(heap, size, -entry, start)
     return usable
 
 
@@ -124,18 +124,18 @@ def latest_start(
     """The last time at which a vehicle can leave the origin and be in time, or minus infinity."""
     latest, touched, heap = scratch.latest, scratch.touched, scratch.heap
     latest[destination], touched[0], reached = limits.deadline + limits.margin_s, destination, 1
-    size = push(heap, np.int64(0), -latest[destination], destination)  # type: ignore[arg-type]
+    size = push(heap, 0, -latest[destination], destination)
     while size and -heap[0].key > latest[origin]:
         key, node, size = pop(heap, size)
         for rank in range(in_count(roads, node) if -key == latest[node] else 0):
             segment = in_segment(roads, node, rank)
-            start = np.int64(start_of(roads, segment))
+            start = start_of(roads, segment)
             if latest[start] < -key:
                 entry = latest_entry(roads, segment, -key, limits)
                 if entry > latest[start] and entry >= limits.depart:
                     touched[reached], reached = start, reached + (latest[start] == -math.inf)
                     latest[start] = entry
-                    size = push(heap, size, -entry, start)  # type: ignore[arg-type]
+                    size = push(heap, size, -entry, start)
     found = latest[origin]
     for node in touched[:reached]:
         latest[node] = -math.inf

@@ -35,19 +35,30 @@ def kernel(function: _Function) -> _Function:
 
 def inner(function: _Function) -> _Function:
     """Called from kernels only."""
-    return _njit(**_INNER)(function)
+    return _widening(_njit(**_INNER)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Called from kernels only, and too small to be worth a call."""
-    return _njit(forceinline=True, **_INNER)(function)
+    return _widening(_njit(forceinline=True, **_INNER)(function))
 
 
 def vectorised(function: _Function) -> _Function:
     """An inner loop over finite numbers, which may be reordered into vector instructions."""
-    return _njit(fastmath=True, **_INNER)(function)
+    return _widening(_njit(fastmath=True, **_INNER)(function))
 
 
 def view(function: _Function) -> _Function:
     """Returns a slice of an argument, which an inner function may do only if it is expanded."""
     return _njit(inline="always")(function)
+
+
+def _widening(dispatcher: Any) -> Any:
+    """Take every signed integer as 64 bits: numba compiles again for each width and constant."""
+    if template_for := getattr(dispatcher, "get_call_template", None):
+
+        def widened(kind: Any) -> Any:
+            return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+
+        dispatcher.get_call_template = lambda args, kws: template_for([*map(widened, args)], kws)
+    return dispatcher

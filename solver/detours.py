@@ -84,18 +84,18 @@ def _least_times_to(roads: Roads, errand: Errand, limit_s: float) -> Floats:
     to_go_s = np.full(len(roads.in_start), math.inf)
     heap = np.empty(len(roads.to_node) + len(roads.parts) + 2, ENTRY)
     to_go_s[errand.destination], last = 0.0, errand.depart + min(limit_s, _LOOK_AHEAD_S)
-    size = push(heap, np.int64(0), 0.0, errand.destination)  # type: ignore[arg-type]
+    size = push(heap, 0, 0.0, errand.destination)
     while size:
         rest_s, node, size = pop(heap, size)
         if rest_s > to_go_s[node]:
             continue
         for rank in range(in_count(roads, node)):
             segment = in_segment(roads, node, rank)
-            start = np.int64(start_of(roads, segment))
+            start = start_of(roads, segment)
             total_s = rest_s + _least_mean_s(roads, segment, errand.depart, last)
             if total_s < min(to_go_s[start], limit_s):
                 to_go_s[start] = total_s
-                size = push(heap, size, total_s, start)  # type: ignore[arg-type]
+                size = push(heap, size, total_s, start)
     return to_go_s
 
 
@@ -126,7 +126,7 @@ def _search_routes(
     kept = np.zeros(len(roads.to_node) + len(roads.parts), np.int32)
     next_cost = np.zeros(len(kept))
     steps[0].segment, steps[0].time, steps[0].cost = errand.came_by, errand.depart, 0.0
-    count, size = 1, push(heap, np.int64(0), 0.0, np.int64(0))  # type: ignore[arg-type]
+    count, size = 1, push(heap, 0, 0.0, 0)
     while size:
         _, step, size = pop(heap, size)
         before, time, cost = steps[step].segment, steps[step].time, steps[step].cost

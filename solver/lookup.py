@@ -50,10 +50,10 @@ def _choose(
     """The best of `turns` as (leg, value, change in a step). The leg is -1 with no real chance."""
     best, best_value, best_change = -1, NO_REAL_CHANCE, 0.0
     for turn in turns:
-        leg = np.int64(turn.leg)
+        leg = turn.leg
         mean_s, std_s, closed, _, _ = spell_at(roads, table.legs[leg].segment, time)
         if not closed:
-            value, change = _value_of(table, leg, time, mean_s, std_s, weights)  # type: ignore[arg-type]
+            value, change = _value_of(table, leg, time, mean_s, std_s, weights)
             if value * turn.worth > best_value:
                 best, best_value, best_change = turn.leg, value * turn.worth, change
     return best, best_value if best >= 0 else 0.0, best_change

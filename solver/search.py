@@ -153,7 +153,7 @@ def _search_nodes(
     """Dijkstra's search, with every turn allowed. Also returns `Course.arrivals`."""
     best, touched, came_by, heap = scratch.best, scratch.touched, scratch.before, scratch.heap
     best[errand.origin], touched[0], touches = 0.0, errand.origin, 1
-    size = push(heap, np.int64(0), 0.0, errand.origin)  # type: ignore[arg-type]
+    size = push(heap, 0, 0.0, errand.origin)
     cost, node, reopens = 0.0, errand.origin, math.inf
     while size and node != errand.destination:
         cost, node, size = pop(heap, size)
@@ -161,7 +161,7 @@ def _search_nodes(
             continue
         for rank in range(out_count(roads, node)):
             segment = out_segment(roads, node, rank)
-            onto = np.int64(end_of(roads, segment))
+            onto = end_of(roads, segment)
             # A copy's original does as well.
             if best[onto] <= cost or roads.real_count <= segment < len(roads.to_node):
                 continue
@@ -170,7 +170,7 @@ def _search_nodes(
             if cost + crossing_s < best[onto]:
                 touched[touches], touches = onto, touches + (best[onto] == math.inf)
                 best[onto], came_by[onto] = cost + crossing_s, segment
-                size = push(heap, size, best[onto], onto)  # type: ignore[arg-type]
+                size = push(heap, size, best[onto], onto)
     arrivals = np.empty(touches, _ARRIVAL)
     for touch in range(touches):
         arrivals[touch].node, arrivals[touch].after_s = touched[touch], best[touched[touch]]

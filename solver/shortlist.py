@@ -9,7 +9,7 @@ A state is where a vehicle may go next: a node or, after a segment with turn ban
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -137,10 +137,10 @@ def _gain(offered: Floats, costs: Floats) -> float:
 def _cost_states(roads: Roads, scratch: Scratch, last: int, scope: Scope) -> int:
     """Set `costs` for the states within reach, list them in `touched`, and count them."""
     costs, touched, heap, waiting = scratch.costs, scratch.touched, scratch.heap, scratch.waiting
-    offered, destination = np.empty(OUTLOOKS, np.float32), np.int64(end_of(roads, last))
+    offered, destination = np.empty(OUTLOOKS, np.float32), end_of(roads, last)
     reach_s, slight_s = scope.mean_s + scope.spare_s, _SLIGHT * scope.spread_s
     costs[destination], touched[0], reached, waiting[destination] = 0, destination, 1, True
-    size = push(heap, np.int64(0), 0.0, destination)  # type: ignore[arg-type]
+    size = push(heap, 0, 0.0, destination)
     while size:
         _, state, size = pop(heap, size)
         if not waiting[state]:
@@ -150,7 +150,7 @@ def _cost_states(roads: Roads, scratch: Scratch, last: int, scope: Scope) -> int
             segment = in_segment(roads, state, rank) if only < 0 else only
             if only < 0 and state != destination and has_bans(roads, segment):
                 continue
-            start: Any = np.int64(start_of(roads, segment))
+            start = start_of(roads, segment)
             banning = in_count(roads, start) if roads.has_bans_at[start] else 0
             if not banning and _gain(costs[state], costs[start]) <= slight_s:
                 continue
