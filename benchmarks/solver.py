@@ -1,9 +1,8 @@
 """The solver on San Francisco's streets: `python -m benchmarks.solver DATA [PART ...]`."""
 
 import argparse
-import os
+import json
 import subprocess
-import sys
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -14,20 +13,32 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
+from benchmarks.release import RUNS, python_of, span, versions
 from benchmarks.solver_baseline import solve_unpruned
-from benchmarks.solver_city import enlarged, invent_times, pick_trips, with_slack
+from benchmarks.solver_city import (
+    MORNING,
+    enlarged,
+    invent_times,
+    learned_times,
+    pick_trips,
+    with_heavy_tails,
+    with_slack,
+)
+from benchmarks.solver_timing import save_case, timed
 from pipeline.files.options import ReadOptions
+from pipeline.learning.model_file import read_model
 from pipeline.network.graph import graph_of
 from pipeline.network.load import load_network
+from pipeline.routing.queries import Question
+from pipeline.routing.road_map import RoadMap
+from pipeline.routing.snapshot import Snapshot
+from schemas.messages import Point
 from solver import (
     MAX_BUDGET_S,
     BudgetError,
     Conditions,
     Navigator,
     best_fixed_route,
-    latest_departure,
-    least_budget,
-    on_time_curve,
     solve,
     warm_up,
 )
@@ -41,13 +52,7 @@ LONGEST_BUDGET_S = 2700
 SLACK = {"tight": -1.5, "ordinary": 0.5, "generous": 2.5, "very generous": 10}
 HEAVY_SHARE = 0.1
 VEHICLES = 1000
-
-
-def timed(work, *arguments, **options):
-    """(result, CPU milliseconds)."""
-    began = time.thread_time()
-    result = work(*arguments, **options)
-    return result, 1000 * (time.thread_time() - began)
+LEAVE_BY = (0.9, 0.95)
 
 
 def first_advice(conditions, trip):
@@ -59,25 +64,34 @@ def unpruned(conditions, trip, step_s):
 
 
 def speed(network, conditions, trips):
+    """The versions take turns, each in a new process on one core."""
+    with TemporaryDirectory() as folder:
+        case = Path(folder, "case.npz")
+        save_case(case, conditions, [astuple(trip) for trip in trips])
+        commands = [
+            python_of(one, "-m", "benchmarks.solver_timing", case) for one in versions().values()
+        ]
+        runs = [
+            [json.loads(subprocess.check_output(**one)) for one in commands] for _ in range(RUNS)
+        ]
+    print("| CPU ms | release | checkout | times faster |")
+    for name in runs[0][0]:
+        old, new = np.transpose([[version[name] for version in run] for run in runs])
+        print(f"| {name} | {span(old)} | {span(new)} | {span(old / new)} |")
+
+
+def pruning(network, conditions, trips):
     """The baseline is given its distributions ready made. The solver pays for everything."""
-    solver_ms, baseline_ms = [], []
-    for index, trip in enumerate(trips):
-        solver_ms.append(timed(first_advice, conditions, trip)[1])
-        if index % BASELINE_EVERY == 0:
-            baseline_ms.append(1000 * unpruned(conditions, trip, 1.0).sweep_s)
-    (median, high), baseline = np.percentile(solver_ms, [50, 95]), np.median(baseline_ms)
-    print(f"baseline, median          {baseline:,.0f} ms")
-    print(f"cold solve, median        {median:.1f} ms, {baseline / median:.0f} x faster")
-    print(f"cold solve, 95th          {high:.1f} ms, {high / median:.2f} x the median")
+    some = trips[::BASELINE_EVERY]
+    solver_ms = np.median([timed(first_advice, conditions, trip)[1] for trip in some])
+    baseline_ms = np.median([1000 * unpruned(conditions, trip, 1.0).sweep_s for trip in some])
+    print(f"unpruned {baseline_ms:,.0f} ms, {baseline_ms / solver_ms:.0f} x as long")
 
 
 def accuracy(network, conditions, trips):
     """One reference table answers for every origin and departure, so each serves many trips."""
-    heavy = invent_times(network.free_flow_s, seed=2, heavy_share=HEAVY_SHARE)
-    for name, each in [
-        ("usual tails", conditions),
-        ("heavy tails", Conditions(conditions.graph, heavy)),
-    ]:
+    heavy = Conditions(conditions.graph, with_heavy_tails(conditions.times, HEAVY_SHARE, seed=2))
+    for name, each in [("usual tails", conditions), ("heavy tails", heavy)]:
         first = pick_trips(each, 1, seed=3)[0]
         first = replace(first, depart=first.deadline - LONGEST_BUDGET_S)
         reference, others = (
@@ -184,50 +198,69 @@ def _guide(policy):
     return advise
 
 
-def questions(network, conditions, trips):
-    asks = {
-        "curve": lambda trip: on_time_curve(conditions, *astuple(trip)[:3]),
-        "least budget": lambda trip: least_budget(conditions, *astuple(trip)[:3], 0.9),
-        "latest departure": lambda trip: latest_departure(
-            conditions, trip.origin, trip.destination, trip.deadline, 0.9
-        ),
-        "best fixed route": lambda trip: best_fixed_route(conditions, *astuple(trip)),
-    }
-    for name, ask in asks.items():
-        print(f"{name:<26}{np.median([timed(ask, trip)[1] for trip in trips[:5]]):.0f} ms")
+def fixed(network, conditions, trips):
+    cost_ms = [timed(best_fixed_route, conditions, *astuple(trip))[1] for trip in trips[:20]]
+    print(f"best fixed route, median  {np.median(cost_ms):.0f} ms")
 
 
-def compiling(network, conditions, trips):
-    """In new processes: first with an empty cache, then with the cache that the first one left."""
-    code = "import solver, time; solver.warm_up(); print(time.process_time())"
-    with TemporaryDirectory() as cache:
-        for name in ("first start", "later start"):
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            output = subprocess.check_output([sys.executable, "-c", code], env=environment)
-            print(f"{name:<26}{float(output):.1f} s")
+def dispatcher(snapshot, trips):
+    """What the map asks, between doors and with the whole-trip correction."""
+    network, depart, cost_ms = snapshot.network, MORNING, []
+    Question.between(snapshot, *network.node_ids[:2], depart).guidance(depart + 600)
+    for trip in trips[:20]:
+        doors = [
+            Point(network.node_lat[node] + 1e-4, network.node_lon[node] + 1e-4)
+            for node in (trip.origin, trip.destination)
+        ]
+        question = partial(Question.between, snapshot, *doors, depart)
+        cost_ms.append([timed(question().curve)[1], timed(_leave_by, question())[1]])
+    for name, each in zip(("curve", "leave-by"), np.transpose(cost_ms), strict=True):
+        print(f"{name:<26}median {np.median(each):.0f} ms, at most {each.max():.0f} ms")
+
+
+def _leave_by(question):
+    for probability in LEAVE_BY:
+        question.latest_departure(question.depart + 3600, probability, not_before=question.depart)
+        question.least_budget(probability)
 
 
 PARTS = {
     part.__name__: part
-    for part in (speed, accuracy, decisions, threads, scale, driving, questions, compiling)
+    for part in (speed, pruning, accuracy, decisions, threads, scale, driving, fixed)
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all")
+    names = [*PARTS, "dispatcher"]
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(names)}; by default, all")
+    parser.add_argument(
+        "--model", type=Path, help="learned from the taxis; else times are invented"
+    )
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(PARTS)}")
-    network = load_network(arguments.data / "san-francisco" / "network.csv.xz", ReadOptions())
-    conditions = Conditions(graph_of(network), invent_times(network.free_flow_s, seed=1))
+    if unknown := set(arguments.parts) - set(names):
+        parser.error(f"there is no part {min(unknown)}; choose from {', '.join(names)}")
+    if arguments.model:
+        snapshot = read_model(arguments.model).snapshot
+        network, times = snapshot.network, learned_times(snapshot)
+    else:
+        network = load_network(arguments.data / "san-francisco" / "network.csv.xz", ReadOptions())
+        snapshot, times = (
+            Snapshot.assumed(RoadMap(network)),
+            invent_times(network.free_flow_s, seed=1),
+        )
+    conditions = Conditions(graph_of(network), times)
     warm_up()
     trips = pick_trips(conditions, TRIPS, seed=1)
-    print(f"{network.node_count:,} nodes, {network.segment_count:,} segments, invented times")
-    for name in arguments.parts or PARTS:
+    source = "learned" if arguments.model else "invented"
+    print(f"{network.node_count:,} nodes, {network.segment_count:,} segments, {source} times")
+    for name in arguments.parts or names:
         print(f"\n{name}")
-        PARTS[name](network, conditions, trips)
+        if name == "dispatcher":
+            dispatcher(snapshot, trips)
+        else:
+            PARTS[name](network, conditions, trips)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Invented, time-dependent travel times on a real map, and trips across it."""
+"""Time-dependent travel times on a real map, invented or learned, and trips across it."""
 
 from dataclasses import dataclass, replace
 
@@ -9,6 +9,8 @@ from solver import Conditions, Graph, TravelTimes, fastest_route
 START = 1_700_000_400.0
 _BIN_S = 600.0
 _BINS = 30
+# 08:00 in San Francisco, on Wednesday 4 June 2008.
+MORNING = 1_212_591_600.0
 
 
 @dataclass(frozen=True)
@@ -19,19 +21,32 @@ class Trip:
     deadline: float
 
 
-def invent_times(free_flow_s, *, seed, heavy_share=0.0):
-    """Each segment has its own delay, share of a rush hour, noise by bin, and std / mean.
-
-    That ratio is from 0.15 to 0.6 or, on `heavy_share` of the segments, from 1 to 2.
-    """
+def invent_times(free_flow_s, *, seed):
+    """Each segment has its own delay, share of a rush hour, noise by bin, and std / mean."""
     random, count = np.random.default_rng(seed), len(free_flow_s)
     bins = np.arange(_BINS)
     rush = np.exp(-(((bins - 4) / 3) ** 2))[:, None] * random.uniform(0, 0.7, count)
     noise = random.lognormal(0, 0.05, (_BINS, count))
     mean_s = free_flow_s * random.uniform(1.1, 1.6, count) * (1 + rush) * noise
-    usual, heavy = random.uniform(0.15, 0.6, count), random.uniform(1, 2, count)
-    std_s = mean_s * np.where(random.random(count) < heavy_share, heavy, usual)
+    std_s = mean_s * random.uniform(0.15, 0.6, count)
     return TravelTimes.from_grid(START + _BIN_S * bins, mean_s, std_s)
+
+
+def learned_times(snapshot):
+    """A model's times from `MORNING` on, moved to begin at `START`."""
+    times = snapshot.conditions(MORNING).times
+    return TravelTimes.from_grid(times.starts + (START - MORNING), *grids_of(times))
+
+
+def with_heavy_tails(times, share, *, seed):
+    """On that share of the segments, the deviation is from 1 to 2 times the mean."""
+    random, (mean_s, std_s) = np.random.default_rng(seed), grids_of(times)
+    is_heavy, ratio = random.random(times.stride) < share, random.uniform(1, 2, times.stride)
+    return TravelTimes.from_grid(times.starts, mean_s, np.where(is_heavy, mean_s * ratio, std_s))
+
+
+def grids_of(times):
+    return (each.reshape(len(times.starts), -1) for each in (times.mean_s, times.std_s))
 
 
 def pick_trips(conditions, count, *, seed, minutes=(23, 30), like=None):
@@ -77,11 +92,11 @@ def enlarged(conditions, lat, lon, copies):
     to_node = np.concatenate([(graph.to_node + shifts).ravel(), far, near])
 
     def repeated(values, joining):
-        rows = np.tile(values.reshape(_BINS, -1), copies)
+        rows = np.tile(values, copies)
         return np.pad(rows, ((0, 0), (0, 2 * len(near))), constant_values=joining)
 
-    starts = START + _BIN_S * np.arange(_BINS)
+    mean_s, std_s = grids_of(times)
     return Conditions(
         Graph(graph.node_count * copies, from_node, to_node),
-        TravelTimes.from_grid(starts, repeated(times.mean_s, 30), repeated(times.std_s, 9)),
+        TravelTimes.from_grid(times.starts, repeated(mean_s, 30), repeated(std_s, 9)),
     )

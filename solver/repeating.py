@@ -31,6 +31,9 @@ class RepeatedTrip:
             return conditions
         if course := fastest_course(conditions, *trip.outset):
             leeway_s = self._leeway * spread_of(course)
-            shortlist = shortlist_around(conditions.roads, course, trip, leeway_s)
+            # A search for a departure works backwards, so most of the leeway is put before this one.
+            sooner = depart - 0.75 * leeway_s
+            middle = trip._replace(depart=sooner, deadline=sooner)
+            shortlist = shortlist_around(conditions.roads, course, middle, leeway_s)
             self._latest = conditions.with_shortlist(shortlist)
         return self._latest
