@@ -31,7 +31,7 @@ class RepeatedTrip:
             return conditions
         if course := fastest_course(conditions, *trip.outset):
             leeway_s = self._leeway * spread_of(course)
-            # A search for a departure works backwards, so most of the leeway is put before this one.
+            # The search for a departure works backwards, so most of the leeway comes before.
             sooner = depart - 0.75 * leeway_s
             middle = trip._replace(depart=sooner, deadline=sooner)
             shortlist = shortlist_around(conditions.roads, course, middle, leeway_s)
