@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pipeline.moments.statistics import BIN_S
-from pipeline.routing.backlog import Backlog
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
 from pipeline.routing.legs import Legs
 from pipeline.routing.policy_cache import Goal, Held, PolicyCache, Solved, Vertex
 from pipeline.routing.snapshot import Snapshot
+from pipeline.routing.solve_queue import SolveQueue
 from solver import Advice, Conditions, Policy, solve
 
 # A new forecast makes every policy stale at once. This many are solved in the background.
@@ -36,7 +36,7 @@ class Schedule:
 AT_EVERY_VERTEX = Schedule()
 
 
-class _Reading(NamedTuple):
+class _Advised(NamedTuple):
     """What a policy says to a vehicle."""
 
     solved: Solved
@@ -61,7 +61,7 @@ class Policies:
         self.snapshot = snapshot
         self.cache, self.legs = cache, Legs(snapshot)
         self._schedule = schedule
-        self._backlog = background and Backlog(background, background_threads, self._solve_ahead)
+        self._queue = background and SolveQueue(background, background_threads, self._solve_ahead)
         self._grace_ends: dict[int, float] = {}  # by the serial of a snapshot that was replaced
 
     def take_up(self, snapshot: Snapshot) -> None:
@@ -75,14 +75,14 @@ class Policies:
         now = clock.monotonic()
         self._grace_ends = {one: end for one, end in self._grace_ends.items() if end > now}
         self._grace_ends[before.serial] = now + STALE_GRACE_S
-        if self._backlog:
+        if self._queue:
             # Those that reported longest ago come first: they are the next to report.
-            self._backlog.replace(self.cache.trip_ids() if self.are_many else [])
+            self._queue.replace(self.cache.trip_ids() if self.are_many else [])
 
     @property
     def are_many(self) -> bool:
         """Whether there are so many trips that a new forecast is taken up in the background."""
-        return self._backlog is not None and len(self.cache) > MANY_TRIPS
+        return self._queue is not None and len(self.cache) > MANY_TRIPS
 
     def prepare(self, snapshot: Snapshot) -> None:
         """Work out what the next events will need of a snapshot, before it is taken up."""
@@ -98,9 +98,7 @@ class Policies:
         held = self.cache.get(trip_id)
         if held is None:
             return True
-        return self._is_due(held, held.vertex.time) and not (
-            self._backlog and self._backlog.is_busy
-        )
+        return self._is_due(held, held.vertex.time) and not (self._queue and self._queue.is_busy)
 
     def advise(
         self, trip_id: str, goal: Goal, vertex: Vertex, *, estimated: bool = True
@@ -133,7 +131,7 @@ class Policies:
             estimated=estimated,
         )
 
-    def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> _Reading:
+    def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> _Advised:
         """Solve from the newest snapshot when that is due, unless overload makes the old one do.
 
         Otherwise keep to the snapshot in hand, and solve only if the vehicle has left the policy.
@@ -146,7 +144,7 @@ class Policies:
             return made_do or _onward(self._solve_afresh(goal, vertex), vertex)
         if advice := _look_up(solved, vertex):
             return (
-                _Reading(solved, advice)
+                _Advised(solved, advice)
                 if _is_new_road(advice, vertex)
                 else _onward(solved, vertex)
             )
@@ -159,9 +157,9 @@ class Policies:
         closures_changed = held.solved.conditions.closures != tuple(self.snapshot.closures)
         return closures_changed or self._schedule.is_due(held, time)
 
-    def _make_do(self, stale: Solved, vertex: Vertex) -> _Reading | None:
+    def _make_do(self, stale: Solved, vertex: Vertex) -> _Advised | None:
         """While the background is busy, for a short time, and never into a closure."""
-        busy = self._backlog and self._backlog.is_busy
+        busy = self._queue and self._queue.is_busy
         if not busy or clock.monotonic() >= self._grace_ends.get(stale.snapshot_serial, 0):
             return None
         if not ((advice := _look_up(stale, vertex)) and advice.route):
@@ -169,7 +167,7 @@ class Policies:
         until = vertex.time + 2 * (advice.expected_s or 0)
         barred = self.snapshot.closed_segments(vertex.time, until).union(vertex.driven)
         is_open = barred.isdisjoint(stale.policy.conditions.parts(advice.route)[0].tolist())
-        return _Reading(stale, advice) if is_open else None
+        return _Advised(stale, advice) if is_open else None
 
     def _solve_afresh(self, goal: Goal, vertex: Vertex) -> Solved:
         snapshot, time = self.snapshot, vertex.time
@@ -208,12 +206,12 @@ def _is_new_road(advice: Advice, vertex: Vertex) -> bool:
     return set(advice.route).isdisjoint(vertex.driven)
 
 
-def _onward(solved: Solved, vertex: Vertex) -> _Reading:
+def _onward(solved: Solved, vertex: Vertex) -> _Advised:
     """With another policy, if this one would lead over a segment again and need not."""
     node, time, came_by = _place(solved, vertex)
     policy = solved.policy.onward(node, time, came_by, vertex.driven)
     advice = policy.advise(node, time, came_by=came_by)
-    return _Reading(solved if policy is solved.policy else solved._replace(policy=policy), advice)
+    return _Advised(solved if policy is solved.policy else solved._replace(policy=policy), advice)
 
 
 def _came_by(conditions: Conditions, vertex: Vertex) -> int | None:

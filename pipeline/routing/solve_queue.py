@@ -6,7 +6,7 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 
 
-class Backlog:
+class SolveQueue:
     """A task for each thread, not for each trip: ten thousand futures would stall the caller."""
 
     def __init__(self, executor: Executor, threads: int, solve: Callable[[str], None]) -> None:
