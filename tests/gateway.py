@@ -10,10 +10,12 @@ _SASL_FAILED = 58
 
 
 class Gateway:
-    def __init__(self, *, tls=None, login=None):
+    def __init__(self, *, tls=None, login=None, faults=None):
         """`login` is the (user, password) that SASL PLAIN must give. Set `target_port` next."""
         self.target_port = None
+        self.faults = faults  # edits requests and answers
         self._login = login
+        self._is_open = True
         self._writers = set()
         self._loop = asyncio.new_event_loop()
         serving = asyncio.start_server(self._serve, "127.0.0.1", 0, ssl=tls)
@@ -22,24 +24,47 @@ class Gateway:
         threading.Thread(target=self._loop.run_forever, daemon=True).start()
 
     def drop_connections(self):
-        self._loop.call_soon_threadsafe(
-            lambda: [writer.transport.abort() for writer in list(self._writers)]
-        )
+        async def drop():
+            for writer in list(self._writers):
+                writer.transport.abort()
+
+        asyncio.run_coroutine_threadsafe(drop(), self._loop).result()
+
+    def refuse_connections(self):
+        self._is_open = False
+        self.drop_connections()
+
+    def accept_connections(self):
+        self._is_open = True
 
     def close(self):
         self._loop.call_soon_threadsafe(self._server.close)
         self.drop_connections()
 
     async def _serve(self, reader, writer):
+        if not self._is_open:
+            writer.transport.abort()
+            return
         with suppress(OSError, asyncio.IncompleteReadError):
             broker_reader, broker_writer = await asyncio.open_connection(
                 "127.0.0.1", self.target_port
             )
             self._writers |= {writer, broker_writer}
-            answers = asyncio.create_task(_pipe(broker_reader, writer))
+            answer_edits = {}  # by correlation id
+
+            def edit_request(request):
+                if self.faults:
+                    correlation_id = request[4:8]
+                    request, answer_edits[correlation_id] = self.faults.edit(request)
+                return request
+
+            def edit_answer(answer):
+                return answer_edits.pop(answer[:4], bytes)(answer)
+
+            answers = asyncio.create_task(_pipe(broker_reader, writer, edit_answer))
             try:
                 if self._login is None or await self._authenticate(reader, writer, broker_writer):
-                    await _pipe(reader, broker_writer)
+                    await _pipe(reader, broker_writer, edit_request)
             finally:
                 self._writers -= {writer, broker_writer}
                 answers.cancel()
@@ -75,9 +100,10 @@ def _answer(writer, request, body):
     writer.write((4 + len(body)).to_bytes(4) + correlation_id + body)
 
 
-async def _pipe(reader, writer):
-    with suppress(OSError):
-        while data := await reader.read(1 << 16):
-            writer.write(data)
+async def _pipe(reader, writer, edit):
+    with suppress(OSError, asyncio.IncompleteReadError):
+        while True:
+            frame = edit(await reader.readexactly(int.from_bytes(await reader.readexactly(4))))
+            writer.write(len(frame).to_bytes(4) + frame)
             await writer.drain()
     writer.close()

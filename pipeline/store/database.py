@@ -14,6 +14,7 @@ from psycopg2.extensions import parse_dsn
 from pipeline.errors import InputError, ServerDownError, ServerError
 from pipeline.retries import retry
 from pipeline.settings import Settings
+from pipeline.store.lock_watch import LockWatch
 
 __all__ = ["Cursor", "Database", "one_value", "values_of"]
 
@@ -27,6 +28,18 @@ _CONNECTION_DEFAULTS = {
     "tcp_user_timeout": 40_000,
     "client_encoding": "UTF8",
 }
+# The server drops a client that has vanished, or has stopped in the middle of a transaction.
+_SESSION_DEFAULTS = {
+    "tcp_keepalives_idle": "20",
+    "tcp_keepalives_interval": "5",
+    "tcp_keepalives_count": "4",
+    "tcp_user_timeout": "40000",
+    "idle_in_transaction_session_timeout": "5min",
+}
+
+
+class _Session(Connection):
+    pid: int  # the server's own word for it: a pooler makes up libpq's
 
 
 class Database:
@@ -43,8 +56,12 @@ class Database:
         self._parameters: dict[str, Any] = _CONNECTION_DEFAULTS | given
         self.schema = settings.postgres_schema
         self._retry_s = settings.retry_s
-        self._idle: list[Connection] = []
+        self._session_defaults = dict(_SESSION_DEFAULTS)
+        if settings.external_clock:  # a replay fits its models inside a transaction
+            del self._session_defaults["idle_in_transaction_session_timeout"]
+        self._idle: list[_Session] = []
         self._lock = threading.Lock()
+        self._lock_watch = LockWatch(lambda: psycopg2.connect(**self._parameters))
 
     def run(self, work: Callable[[Cursor], T], *, autocommit: bool = False) -> T:
         """Do `work` in one transaction, from the start again if the connection drops.
@@ -57,6 +74,12 @@ class Database:
             with self.transaction(autocommit=autocommit) as cursor:
                 return work(cursor)
 
+        # The time for retries runs from the first failure, however long the work took to meet it.
+        try:
+            return attempt()
+        except ServerDownError:
+            if not self._retry_s:
+                raise
         return retry(attempt, on=ServerDownError, for_s=self._retry_s)
 
     @contextmanager
@@ -65,7 +88,11 @@ class Database:
         connection = self._take_connection()
         try:
             connection.autocommit = autocommit
-            with nullcontext() if autocommit else connection, connection.cursor() as cursor:
+            with (
+                self._lock_watch.watching(connection.pid),
+                nullcontext() if autocommit else connection,
+                connection.cursor() as cursor,
+            ):
                 yield cursor
         except errors.InsufficientPrivilege as error:
             raise ServerError(f"PostgreSQL refuses us: {_first_line(error)}") from None
@@ -95,16 +122,23 @@ class Database:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _take_connection(self) -> Connection:
+    def _take_connection(self) -> _Session:
         with self._lock:
             if self._idle:
                 return self._idle.pop()
         try:
-            connection: Connection = psycopg2.connect(**self._parameters)
+            connection: _Session = psycopg2.connect(connection_factory=_Session, **self._parameters)
             with connection, connection.cursor() as cursor:
                 cursor.execute(sql.SQL("SET search_path = {}").format(sql.Identifier(self.schema)))
                 # Compiling a query takes longer than running any of ours.
                 cursor.execute("SET jit = off")
+                cursor.execute(
+                    f"""SELECT set_config(name, value, false) FROM pg_settings
+                        JOIN ({values_of(cursor, self._session_defaults.items())})
+                            AS ours (name, value) USING (name)
+                        WHERE source = 'default'"""
+                )
+                connection.pid = one_value(cursor, "SELECT pg_backend_pid()")
         except psycopg2.Error as error:
             cause = _first_line(error)
             if any(refusal in cause for refusal in _REFUSALS):

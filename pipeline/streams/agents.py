@@ -2,19 +2,22 @@
 
 import asyncio
 import gc
-import signal
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+from aiokafka import errors
 from faust.types import TP
 
 from pipeline.errors import ServerError
+from pipeline.store.offsets import Partition
 from pipeline.streams.batch import Message
 from pipeline.streams.faust_app import FaustApp
 from pipeline.streams.faust_consumer import ExcerptConsumer
-from pipeline.streams.worker import Worker
+from pipeline.streams.stopping import stop_on_signals
+from pipeline.streams.worker import StalePositionError, Worker
 from schemas.topics import Topic
 
 T = TypeVar("T")
@@ -40,7 +43,9 @@ def run_agent(
     from either ends the process: an agent that Faust restarted would lose its batch.
     """
     gc.freeze()  # or each batch's many objects would have the collector walk the whole network
-    asyncio.run(_Agent(worker, topics, handle, tick).run())
+    # Not `asyncio.run`, which would wait a minute for Faust to take leave of a broker that is away.
+    asyncio.set_event_loop(loop := asyncio.new_event_loop())
+    loop.run_until_complete(_Agent(worker, topics, handle, tick).run())
 
 
 class _Agent:
@@ -62,11 +67,9 @@ class _Agent:
         self._positions: dict[TP, int] = {}
         self._full = asyncio.Event()
         self._taken = asyncio.Event()
-        self._stopping = asyncio.Event()
+        self._stopping = stop_on_signals()
 
     async def run(self) -> None:
-        for stop_signal in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(stop_signal, self._stopping.set)
         app = FaustApp(self._worker.settings, self._worker.role)
         app.agent(app.topic(*self._names), name=self._worker.role)(self._gather)
         tasks = [
@@ -88,8 +91,14 @@ class _Agent:
             await app.start()
             await app.wait()
         except Exception as error:
-            raise ServerError(f"Kafka at {self._worker.settings.kafka} failed: {error}") from None
-        raise ServerError(f"the Faust application stopped: {app.crash_reason!r}")
+            raise self._failure(error) from None
+        raise self._failure(app.crash_reason)
+
+    def _failure(self, error: BaseException | None) -> ServerError:
+        refusals = errors.GroupAuthorizationFailedError, errors.TopicAuthorizationFailedError
+        verb = "refuses us" if isinstance(error, refusals) else "failed"
+        cause = str(error) if isinstance(error, errors.KafkaError) else repr(error)
+        return ServerError(f"Kafka at {self._worker.settings.kafka} {verb}: {cause}")
 
     async def _gather(self, stream: Any) -> None:
         async for event in stream.noack().events():
@@ -103,39 +112,52 @@ class _Agent:
                 await self._taken.wait()
 
     async def _work(self, consumer: ExcerptConsumer) -> None:
-        loop = asyncio.get_running_loop()
         ticked_at = 0.0
         while not self._stopping.is_set():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._full.wait(), _LINGER_S)
-            if consumer.needs_seek:
-                await self._seek(consumer)
-            was_full, began = self._full.is_set(), loop.time()
-            await self._store(self._take(consumer))
-            if loop.time() - began > _QUICK_BATCH_S:
-                self._full_bytes = max(self._full_bytes // 2, _LEAST_FULL_BYTES)
-            elif was_full:
-                self._full_bytes = min(self._full_bytes * 2, _MOST_FULL_BYTES)
-            if loop.time() - ticked_at > _TICK_EVERY_S:
-                await self._call(self._worker.check_in)
-                await self._call(self._tick)
-                ticked_at = loop.time()
+            try:
+                consumer.raise_group_error()
+            except Exception as error:
+                raise self._failure(error) from None
+            try:
+                if consumer.needs_seek:
+                    await self._seek(consumer)
+                await self._store(consumer)
+                if time.monotonic() - ticked_at > _TICK_EVERY_S:
+                    await self._call(self._worker.check_in)
+                    await self._call(self._tick)
+                    ticked_at = time.monotonic()
+            except StalePositionError:
+                consumer.ask_for_seek()
 
-    async def _store(self, events: list[Any]) -> None:
+    async def _store(self, consumer: ExcerptConsumer) -> None:
+        was_full, began = self._full.is_set(), time.monotonic()
+        events = self._take(consumer)
         if messages := [one for event in events for one in event.value.messages]:
             await self._call(self._handle, messages)
+        last = {self._partition(event.message.tp): event.value for event in events}
+        if ends := {one: excerpt.end for one, excerpt in last.items() if excerpt.has_empty_end}:
+            await self._call(self._worker.pass_over, ends)
         for event in events:
             event.ack()
+        if time.monotonic() - began > _QUICK_BATCH_S:
+            self._full_bytes = max(self._full_bytes // 2, _LEAST_FULL_BYTES)
+        elif was_full:
+            self._full_bytes = min(self._full_bytes * 2, _MOST_FULL_BYTES)
 
     async def _call(self, blocking: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._thread, blocking, *arguments)
 
     async def _seek(self, consumer: ExcerptConsumer) -> None:
         number = consumer.seek_number
-        partitions = {tp: (self._names[tp.topic], tp.partition) for tp in consumer.assignment()}
-        stored = await self._call(self._worker.assigned, len(partitions))
-        self._positions = {tp: stored.get(ours, 0) for tp, ours in partitions.items()}
+        partitions = {tp: self._partition(tp) for tp in consumer.assignment()}
+        offsets = await self._call(self._worker.resume, list(partitions.values()))
+        self._positions = {tp: offsets[ours] for tp, ours in partitions.items()}
         await consumer.seek_all(self._positions, number)
+
+    def _partition(self, tp: TP) -> Partition:
+        return self._names[tp.topic], tp.partition
 
     def _take(self, consumer: ExcerptConsumer) -> list[Any]:
         """The events that carry on from the last seek without a break."""

@@ -25,6 +25,7 @@ class Message(NamedTuple):
     offset: int
     key: bytes | None
     value: bytes | None
+    timestamp: int = -1  # Kafka's, in milliseconds; -1 is its word for none
 
 
 @dataclass

@@ -16,12 +16,24 @@ T = TypeVar("T")
 
 # The embedded broker sleeps through part of a fetch's wait, so the wait is a floor on latency.
 FETCH_WAIT_MS = 10
+# Each concerns one message or its topic, and sending it again unchanged will not help.
+MESSAGE_REFUSALS = (
+    errors.MessageSizeTooLargeError,
+    errors.RecordListTooLargeError,
+    errors.InvalidRecordError,
+    errors.CorruptRecordError,
+    errors.InvalidTimestampError,
+    errors.UnsupportedForMessageFormatError,
+    errors.InvalidTopicError,
+    errors.TopicAuthorizationFailedError,
+    errors.PolicyViolationError,
+)
 _REFUSALS = (
+    *MESSAGE_REFUSALS,
     errors.SaslAuthenticationFailedError,
     errors.UnsupportedSaslMechanismError,
     errors.AuthorizationError,
     errors.InvalidReplicationFactorError,
-    errors.PolicyViolationError,
     ssl.SSLCertVerificationError,
 )
 

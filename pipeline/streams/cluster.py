@@ -1,8 +1,8 @@
 """Our topics on the broker: creating them, and telling one incarnation from the next."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from kafka import KafkaAdminClient, errors
 
@@ -15,6 +15,11 @@ from schemas import topics
 T = TypeVar("T")
 
 
+class TopicState(NamedTuple):
+    topic_id: str
+    leadership: object  # differs after any event in which a log can lose its tail
+
+
 class Cluster:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -24,9 +29,13 @@ class Cluster:
         """Create those that are missing. Returns each one's id, by its name without the prefix."""
         return self._retry(self._create_topics)
 
-    def topic_ids(self, names: Iterable[str] = topics.BY_NAME) -> dict[str, str]:
-        """The ids of those of our topics, or of the named ones, that exist."""
-        return self._retry(partial(self._topic_ids, list(names)))
+    def topic_ids(self) -> dict[str, str]:
+        """The ids of those of our topics that exist."""
+        return self._retry(self._topic_ids)
+
+    def describe(self, names: Collection[str]) -> dict[str, TopicState]:
+        """Those of the named topics that exist."""
+        return self._retry(partial(self._describe, names))
 
     def delete_topics(self) -> None:
         names = [self._settings.topic(topics.BY_NAME[name]) for name in self.topic_ids()]
@@ -48,9 +57,12 @@ class Cluster:
 
         return retry(attempt, on=ServerDownError, for_s=self._settings.retry_s)
 
-    def _topic_ids(self, wanted: Iterable[str] = topics.BY_NAME) -> dict[str, str]:
+    def _topic_ids(self) -> dict[str, str]:
+        return {name: state.topic_id for name, state in self._describe(topics.BY_NAME).items()}
+
+    def _describe(self, wanted: Collection[str]) -> dict[str, TopicState]:
         names = {self._settings.topic(topics.BY_NAME[name]): name for name in wanted}
-        ids = {}
+        states = {}
         for described in self._admin.describe_topics(list(names)):
             error = errors.for_code(described["error_code"])
             if error is errors.UnknownTopicOrPartitionError:
@@ -61,8 +73,16 @@ class Cluster:
                 raise ServerError(
                     "this broker gives topics no ids: duetime needs Kafka 2.8 or later"
                 )
-            ids[names[described["name"]]] = str(described["topic_id"])
-        return ids
+            epochs = {
+                one["partition_index"]: (one["leader_id"], one.get("leader_epoch"))
+                for one in described["partitions"]
+            }
+            # Not every broker counts a restart as a new epoch, but each drops its connections.
+            connections = set(self._admin._manager._conns.values())
+            states[names[described["name"]]] = TopicState(
+                str(described["topic_id"]), (epochs, connections)
+            )
+        return states
 
     def _create_topics(self) -> dict[str, str]:
         existing = self._topic_ids()

@@ -4,7 +4,9 @@ Faust's cost is per event, and is many times that of storing a record.
 """
 
 import asyncio
+import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,7 @@ from faust.types import TP, ConsumerMessage
 
 from pipeline.streams.batch import Message
 
+_FAUST_LOG = logging.getLogger("faust")
 _FETCH_WAIT_MS = 100
 # Small, so that a backlog's partitions keep abreast and a batch touches few bins. Kafka still
 # delivers a larger message.
@@ -31,8 +34,14 @@ class Excerpt:
     messages: list[Message]
     seek: int  # the number of the seek that it follows from
 
+    @property
+    def has_empty_end(self) -> bool:
+        return not self.messages or self.messages[-1].offset + 1 < self.end
+
 
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    logger = _FAUST_LOG
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self.seeks_asked = self.seeks_made = 0
@@ -46,6 +55,21 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         consumer._fetch_max_bytes = 4 * _PARTITION_FETCH_BYTES
         consumer._max_partition_fetch_bytes = _PARTITION_FETCH_BYTES
         return consumer
+
+    def _start_thread(self) -> None:
+        with suppress(Exception, asyncio.CancelledError):  # or the thread would print it
+            super()._start_thread()
+
+    def on_crash(self, msg: str, *fmt: Any, **kwargs: Any) -> None:
+        """The default prints a traceback. The error reaches the application, which stops."""
+
+    def raise_group_error(self) -> None:
+        # aiokafka keeps it for a poll that Faust never makes, and waits.
+        if coordinator := self._consumer and self._consumer._coordinator:
+            if error := coordinator._pending_exception:
+                raise error
+            if coordinator._coordination_task.done():
+                coordinator._coordination_task.result()
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._positions = {}
@@ -89,7 +113,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             if (end := state.position) > start:
                 name = tp.topic.rpartition(".")[2]
                 messages = [
-                    Message(name, tp.partition, one.offset, one.key, one.value)
+                    Message(name, tp.partition, one.offset, one.key, one.value, _timestamp(one))
                     for one in fetched.get(tp, ())
                 ]
                 excerpts[tp] = [Excerpt(start, end, messages, self.seeks_made)]
@@ -98,6 +122,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class ExcerptConsumer(driver.Consumer):
+    logger = _FAUST_LOG
     _thread: _ConsumerThread
 
     @property
@@ -109,6 +134,10 @@ class ExcerptConsumer(driver.Consumer):
     def seek_number(self) -> int:
         """An excerpt of another number was fetched from a position that is no longer trusted."""
         return self._thread.seeks_asked
+
+    def raise_group_error(self) -> None:
+        """Raise whatever keeps the consumer out of its group for good."""
+        self._thread.raise_group_error()
 
     def ask_for_seek(self) -> None:
         self._thread.seeks_asked += 1
@@ -153,3 +182,7 @@ class ExcerptConsumer(driver.Consumer):
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full buffer makes delivery wait. Faust would also stop fetching, for a second."""
+
+
+def _timestamp(record: Any) -> int:
+    return -1 if record.timestamp is None else record.timestamp

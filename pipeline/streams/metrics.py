@@ -10,6 +10,7 @@ from pipeline.errors import InputError
 
 RECORDS = Counter("duetime_records", "Records processed, refused ones included.", ["topic"])
 DEAD_LETTERS = Counter("duetime_dead_letters", "Records refused.", ["topic"])
+LOSSES = Counter("duetime_losses", "Times that Kafka had lost or expired messages.", ["topic"])
 BATCH_SECONDS = Histogram("duetime_batch_seconds", "Time to process, store and publish a batch.")
 DECISION_SECONDS = Histogram(
     "duetime_decision_latency_seconds",

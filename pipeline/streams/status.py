@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Self
 
 import msgspec
@@ -21,8 +22,10 @@ from pipeline.store.database import Cursor, Database
 from pipeline.store.dead_letters import count_dead_letters
 from pipeline.store.dependence import learn_dependence
 from pipeline.store.forecasts import HorizonScore, forecast_progress, read_scores
+from pipeline.store.losses import recent_losses
 from pipeline.store.networks import StoredNetwork, network_version, read_network
 from pipeline.store.offsets import read_offsets
+from pipeline.store.outbox import count_held
 from pipeline.store.trip_model import (
     is_still_learning,
     read_backlog,
@@ -31,10 +34,13 @@ from pipeline.store.trip_model import (
 )
 from pipeline.store.trips import count_trips_under_way
 from pipeline.streams.cluster import Cluster
-from pipeline.streams.subscriber import end_offsets
+from pipeline.streams.log_audit import describe_expiry
+from pipeline.streams.log_reader import LogReader
 from schemas import topics
+from schemas.times import to_rfc3339
 
 _CONSUMED = (*topics.INPUTS, topics.CLOSED_BINS)
+_LOSSES_SHOWN = 10
 _LATE_FORECAST_S = 3 * BIN_S
 
 
@@ -78,9 +84,9 @@ class StatusReader:
         if self._previous:
             status.records_per_s = round((total - self._previous[1]) / (now - self._previous[0]), 1)
         self._previous = now, total
-        status.problems = list(_problems(status))
+        status.problems = [*_problems(status), *self._database.run(_delivery_problems)]
         try:
-            status.lag = self._read_lag()
+            self._read_logs(status)
             status.learning |= status.lag.get(topics.PAST_TRIPS.name, 0) > 0
         except ServerError as error:
             self.close()
@@ -135,15 +141,24 @@ class StatusReader:
             self._described = version, words
         return self._described[1]
 
-    def _read_lag(self) -> dict[str, int]:
+    def _read_logs(self, status: Status) -> None:
         self._cluster = self._cluster or Cluster(self._settings)
         topic_ids = self._cluster.topic_ids()
-        ends = end_offsets(self._settings, [one for one in _CONSUMED if one.name in topic_ids])
-        done = self._database.run(lambda cursor: read_offsets(cursor, topic_ids))
+        read_done = partial(read_offsets, topic_ids=topic_ids)
+        # Workers move on meanwhile: only an offset from before can be said to lie past the end.
+        done_before = self._database.run(read_done)
+        with LogReader(self._settings) as reader:
+            extents = reader.extents(reader.partitions(t for t in _CONSUMED if t.name in topic_ids))
+        done_after = self._database.run(read_done)
         lag: Counter[str] = Counter()
-        for partition, end in ends.items():
-            lag[partition[0]] += max(end - done.get(partition, 0), 0)
-        return dict(lag)
+        for partition, extent in extents.items():
+            done, name = done_after.get(partition, 0), "{} partition {}".format(*partition)
+            lag[partition[0]] += max(extent.stop - max(done, extent.start), 0)
+            if done < extent.start:
+                status.problems.append(describe_expiry(name, done, extent.start))
+            elif min(done, done_before.get(partition, 0)) > extent.stop:
+                status.problems.append(f"Kafka has lost the end of {name}, which we had read")
+        status.lag = dict(lag)
 
 
 def status_metrics(status: Status) -> bytes:
@@ -183,3 +198,14 @@ def _problems(status: Status) -> Iterator[str]:
     if status.forecast_age_s is not None and status.forecast_age_s > _LATE_FORECAST_S:
         minutes = status.forecast_age_s / 60
         yield f"the forecast is {minutes:,.0f} minutes old, so routes fade to profiles"
+
+
+def _delivery_problems(cursor: Cursor) -> list[str]:
+    losses, count = recent_losses(cursor, limit=_LOSSES_SHOWN)
+    problems = [f"at {to_rfc3339(round(at))}: {description}" for at, description in losses]
+    if count > len(losses):
+        problems.append(f"the table `losses` has {count - len(losses):,} more of the last day")
+    return problems + [
+        f"Kafka refuses {held:,} of our messages to {topic}, which are held: {reason}"
+        for topic, held, reason in count_held(cursor)
+    ]

@@ -1,15 +1,12 @@
 """Reading a topic from outside any consumer group, as `watch`, replay and the map do."""
 
-import time
-from collections.abc import Iterable
 from typing import Any, Self
 
-from kafka import KafkaConsumer, TopicPartition
+from kafka import TopicPartition
 
-from pipeline.errors import ServerDownError
 from pipeline.settings import Settings
-from pipeline.store.offsets import Partition
 from pipeline.streams.clients import connect_consumer, kafka_failures
+from pipeline.streams.log_reader import LogReader
 from schemas.decoding import Refusal, decode
 from schemas.topics import Topic
 
@@ -21,12 +18,18 @@ class Subscriber:
         self._settings = settings
         self._topic = topic
         self._consumer = connect_consumer(settings, max_poll_records=2000)
+        with LogReader(settings) as reader:
+            extents = reader.extents(reader.partitions([topic]))
+        offsets = {
+            TopicPartition(settings.topic(topic), number): extent.start
+            if from_start
+            else extent.stop
+            for (_, number), extent in extents.items()
+        }
         with kafka_failures(settings):
-            partitions = _partitions(self._consumer, settings, [topic])
-            ends = {} if from_start else end_offsets(settings, [topic])
-            self._consumer.assign(list(partitions))
-            for partition, ours in partitions.items():
-                self._consumer.seek(partition, ends.get(ours, 0))
+            self._consumer.assign(list(offsets))
+            for partition, offset in offsets.items():
+                self._consumer.seek(partition, offset)
 
     def poll_values(self, timeout_s: float) -> list[bytes]:
         with kafka_failures(self._settings):
@@ -48,33 +51,3 @@ class Subscriber:
 
     def __exit__(self, *_: object) -> None:
         self._consumer.close()
-
-
-def end_offsets(settings: Settings, topics: Iterable[Topic]) -> dict[Partition, int]:
-    """The offset that each partition's next message will get."""
-    consumer = connect_consumer(settings)
-    try:
-        with kafka_failures(settings):
-            partitions = _partitions(consumer, settings, topics)
-            consumer.assign(list(partitions))
-            # The embedded broker's answer to this may be short. A fetch from there tells the truth.
-            for partition, offset in consumer.end_offsets(list(partitions)).items():
-                consumer.seek(partition, offset)
-            deadline = time.monotonic() + 10
-            while any(consumer.highwater(partition) is None for partition in partitions):
-                if time.monotonic() > deadline:
-                    raise ServerDownError(f"Kafka at {settings.kafka} does not answer fetches")
-                consumer.poll(timeout_ms=20)
-            return {ours: consumer.highwater(partition) for partition, ours in partitions.items()}
-    finally:
-        consumer.close()
-
-
-def _partitions(
-    consumer: KafkaConsumer, settings: Settings, topics: Iterable[Topic]
-) -> dict[TopicPartition, Partition]:
-    return {
-        TopicPartition(settings.topic(topic), number): (topic.name, number)
-        for topic in topics
-        for number in sorted(consumer.partitions_for_topic(settings.topic(topic)) or ())
-    }

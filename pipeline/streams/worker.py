@@ -1,5 +1,6 @@
 """What every role shares: its connections, and the commit order that makes it exactly-once."""
 
+import itertools
 import logging
 import os
 import socket
@@ -8,30 +9,33 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from pipeline.errors import DuetimeError, ServerError
+from pipeline.errors import ServerError
 from pipeline.settings import Settings
 from pipeline.store import activity, outbox
 from pipeline.store.database import Cursor, Database
 from pipeline.store.dead_letters import add_dead_letters
+from pipeline.store.losses import prune_losses
 from pipeline.store.migrations import migrate
 from pipeline.store.networks import StoredNetwork, network_version, read_network
-from pipeline.store.offsets import Partition, advance_offsets, read_offsets
+from pipeline.store.offsets import Partition
 from pipeline.streams import metrics
 from pipeline.streams.batch import Batch, Message, dead_letter
+from pipeline.streams.bookmarks import Bookmarks, RestartError, StalePositionError
 from pipeline.streams.cluster import Cluster
+from pipeline.streams.delivery import Delivery
 from pipeline.streams.publisher import Publisher
 from schemas.topics import DEAD_LETTERS
+
+__all__ = ["RestartError", "StalePositionError", "Worker"]
 
 log = logging.getLogger(__name__)
 
 _CHECK_IN_EVERY_S = 2.0
 # A message that has waited this long in the outbox was left by a worker that died.
 _ABANDONED_AFTER_S = 3.0
+_JOIN_WITHIN_S = 90.0
+_PRUNE_EVERY_S = 60.0
 _UNREADY_AFTER_S = 120.0
-
-
-class RestartError(DuetimeError):
-    """The network or a topic was replaced, so the worker must start afresh."""
 
 
 class Worker:
@@ -49,14 +53,16 @@ class Worker:
         self.role = role
         self.database = database
         self.publisher = publisher
+        self.group_id = f"{settings.topic_prefix}.{role}"
         self.worker_id = f"{role}-{socket.gethostname()}-{os.getpid()}"
-        self._cluster = cluster
-        self._topic_ids = cluster.create_topics()
+        self._bookmarks = Bookmarks(settings, database, cluster)
+        self._delivery = Delivery(database, publisher)
         self._partitions: int | None = None  # None until it has joined its group
-        self._checked_in_at = 0.0
+        self._checked_in_at = self._pruned_at = 0.0
         if settings.metrics_port:
             metrics.serve_metrics(settings.host, settings.metrics_port, self.is_ready)
         self.stored = _wait_for_network(database)
+        self._join_by = time.monotonic() + _JOIN_WITHIN_S + settings.session_timeout_s
 
     @classmethod
     @contextmanager
@@ -79,12 +85,15 @@ class Worker:
 
         `handle` runs again if the transaction fails, so it must change nothing but the batch and
         the database. With no messages, this commits and publishes a timer's work the same way.
+        StalePositionError means that none of the messages was processed.
         """
+        attempts = itertools.count()
 
         def transact(cursor: Cursor) -> tuple[Batch, dict[int, outbox.Outgoing]]:
             self._check_network(cursor)
             # Skipping what is stored makes a redelivery, or a retry of a lost commit, harmless.
-            batch = Batch(cursor, self._claim(cursor, messages))
+            fresh = self._bookmarks.claim(cursor, messages, expect_repeats=next(attempts) > 0)
+            batch = Batch(cursor, fresh)
             handle(batch)
             self._record_outcomes(batch)
             # Through the outbox, a crash can neither lose a message nor publish an uncommitted one.
@@ -93,53 +102,55 @@ class Worker:
 
         started = time.monotonic()
         if messages:
-            # Offsets of a re-created topic, taken for the old one's, would skip or repeat records.
-            self._check_topics({message.topic for message in messages})
+            # Offsets of a re-created or cut log, taken for the old one's, would skip records.
+            self._bookmarks.check({message.topic for message in messages})
         batch, waiting = self.database.run(transact)
-        self._publish(waiting)
+        self._delivery.publish(waiting)
         if messages:
             _measure(batch, time.monotonic() - started)
         return batch
+
+    def pass_over(self, ends: Mapping[Partition, int]) -> None:
+        """Move offsets past what is no message, such as a commit. All before must be processed."""
+        self._bookmarks.check({topic for topic, _ in ends})
+        self.database.run(partial(self._bookmarks.pass_over, ends=ends))
+
+    def resume(self, partitions: Collection[Partition]) -> dict[Partition, int]:
+        """The offsets to read from. Call it on assignment, and whenever a position is in doubt."""
+        log.info("partitions assigned", extra={"partitions": len(partitions)})
+        offsets = self._bookmarks.resume(partitions)
+        self._partitions, self._checked_in_at = len(partitions), 0.0
+        return offsets
 
     def assigned(self, partitions: int) -> dict[Partition, int]:
         """Call when partitions are assigned. Returns the offsets to resume from."""
         log.info("partitions assigned", extra={"partitions": partitions})
         self._partitions, self._checked_in_at = partitions, 0.0
-        return self.database.run(lambda cursor: read_offsets(cursor, self._topic_ids))
+        return self._bookmarks.read()
 
     def check_in(self) -> None:
         """Call often. Shows that the worker is alive, and notices what others have changed."""
         if time.monotonic() - self._checked_in_at < _CHECK_IN_EVERY_S:
             return
-        self._check_topics(self._topic_ids)
+        self._bookmarks.check()
         self.database.run(self._report_alive)
+        if time.monotonic() - self._pruned_at > _PRUNE_EVERY_S:
+            self.database.run(self._prune)
+            self._pruned_at = time.monotonic()
         self.publish_abandoned(_ABANDONED_AFTER_S)
         self._checked_in_at = time.monotonic()
+        if self._partitions is None and self._checked_in_at > self._join_by:
+            self._join_by = self._checked_in_at + _JOIN_WITHIN_S
+            log.warning("Kafka has not let us join the group %s yet", self.group_id)
 
     def publish_abandoned(self, older_than_s: float) -> None:
-        while waiting := self.database.run(
-            lambda cursor: outbox.read_outbox(cursor, older_than_s=older_than_s)
-        ):
-            self._publish(waiting)
+        self._delivery.publish_abandoned(older_than_s)
 
     def is_ready(self) -> bool:
         checked_in = (
             self._checked_in_at and time.monotonic() - self._checked_in_at < _UNREADY_AFTER_S
         )
         return self._partitions is not None and bool(checked_in)
-
-    def _claim(self, cursor: Cursor, messages: Sequence[Message]) -> list[Message]:
-        ends: dict[Partition, int] = {}
-        for topic, partition, offset, _, _ in messages:
-            ends[topic, partition] = max(ends.get((topic, partition), 0), offset + 1)
-        expected = advance_offsets(cursor, self._topic_ids, ends)
-        fresh = []
-        for message in messages:
-            # Moving `expected` along also drops a repeat within the batch, as after a rebalance.
-            if message.offset >= expected[message.topic, message.partition]:
-                expected[message.topic, message.partition] = message.offset + 1
-                fresh.append(message)
-        return fresh
 
     def _record_outcomes(self, batch: Batch) -> None:
         add_dead_letters(batch.cursor, batch.refused)
@@ -148,26 +159,19 @@ class Worker:
         partition = batch.messages[0].partition if batch.messages else 0
         activity.add_to_counters(batch.cursor, partition, +batch.counts)
 
-    def _publish(self, waiting: Mapping[int, outbox.Outgoing]) -> None:
-        if not waiting:
-            return
-        for message in waiting.values():
-            self.publisher.send(message)
-        self.publisher.flush()
-        self.database.run(partial(outbox.remove_from_outbox, ids=list(waiting)), autocommit=True)
+    def _prune(self, cursor: Cursor) -> None:
+        self._bookmarks.prune(cursor)
+        prune_losses(cursor, keep_days=self.settings.keep_trips_days)
 
     def _report_alive(self, cursor: Cursor) -> None:
         self._check_network(cursor)
         if self._partitions is not None:
             activity.report_alive(cursor, self.worker_id, self.role, self._partitions)
+        outbox.release_held(cursor, keep_days=self.settings.keep_trips_days)
 
     def _check_network(self, cursor: Cursor) -> None:
         if network_version(cursor) != self.stored.version:
             raise RestartError("a new network was imported")
-
-    def _check_topics(self, names: Collection[str]) -> None:
-        if self._cluster.topic_ids(names) != {name: self._topic_ids[name] for name in names}:
-            raise RestartError("a topic was deleted or re-created")
 
 
 def _wait_for_network(database: Database) -> StoredNetwork:
