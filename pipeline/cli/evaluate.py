@@ -56,7 +56,7 @@ def forecast(
     columns: Columns = None,
     timezone: Timezone = None,
 ) -> None:
-    """A rolling backtest by horizon, against the last value and the profile."""
+    """A rolling backtest by horizon, against the last value, the profile and a fair rule."""
     from pipeline.evaluation.backtest import Backtest
     from pipeline.evaluation.periods import chosen_bins
     from pipeline.files.dates import parse_time

@@ -32,12 +32,14 @@ def show_forecast(results: Sequence[Result], as_json: bool) -> None:
         + (
             []
             if one.coverage_90 is None
-            else [f"{one.coverage_90:.1%}", _gain(one.mae_s, best[one.horizon_min])]
+            else [f"{one.coverage_90:.1%}"]
+            + [_gain(error, best[one.horizon_min]) for error in (one.mae_s, one.median_mae_s)]
         )
         for one in results
     ]
     header = ["horizon", "method", "bins", "MAE, s", "RMSE, s", "CRPS, s", "in 90%", "MAE gain"]
-    _table(header, rows, text_columns=2)
+    _table([*header, "of the median"], rows, text_columns=2)
+    print("\nGains are over the best rule. Errors are of the forecast's mean, which routes add up.")
 
 
 def show_trips(setting: Mapping[str, Any], scores: Sequence[TripScore], as_json: bool) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pipeline.arrays import Floats, Ints
-from pipeline.evaluation.baselines import Baselines
+from pipeline.evaluation.baselines import Baselines, FairRule
 from pipeline.evaluation.rolling import RollingForecast
 from pipeline.forecast import lognormal
 from pipeline.forecast.calendar import HORIZONS
@@ -20,7 +20,7 @@ from pipeline.moments.statistics import BIN_S, Moments
 from pipeline.network.model import Network
 from pipeline.progress import progress
 
-METHODS = ("forecast", "last value", "profile")
+METHODS = ("forecast", "last value", "profile", "fair rule")
 
 
 class Prediction(NamedTuple):
@@ -43,6 +43,7 @@ class Result(NamedTuple):
     rmse_s: float
     crps_s: float
     coverage_90: float | None
+    median_mae_s: float  # of the forecast's median, where `mae_s` is of its mean
 
 
 class Backtest:
@@ -53,18 +54,21 @@ class Backtest:
         self._moments = Moments.aggregate(link_times)
         self._link_times = link_times
         self._rolling = RollingForecast(network, self._moments, zone, predictor)
-        self._sums: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(6))
+        self._sums: dict[tuple[int, str], Floats] = defaultdict(lambda: np.zeros(7))
         self.observed_bins: Ints = np.unique(self._moments.bin)
 
     def run(self, targets: Ints, is_scored: Callable[[int], bool]) -> Iterator[Prediction]:
         """Every horizon's prediction for each of the `targets`, which are observed bins."""
         baselines, past = Baselines(self._network, self._zone), self.observed_bins.tolist()[::-1]
+        fair_rule = FairRule(baselines, self._zone, int(targets.min()), is_scored)
         records = self._records_in(targets)
         issues = np.unique(targets[:, None] - np.arange(HORIZONS)).tolist()
         with progress("Forecasting bins", len(issues)) as advance:
             for issue in issues:
                 while past and past[-1] < issue:
-                    baselines.observe(past[-1], self._moments.between(past[-1], past.pop() + 1))
+                    closed = past.pop()
+                    for rule in (fair_rule, baselines):
+                        rule.observe(closed, self._moments.between(closed, closed + 1))
                 bins = range(issue, issue + HORIZONS)
                 for target, mean_s, std_s in zip(
                     bins, *self._rolling.issue(issue).moments(bins), strict=True
@@ -77,6 +81,7 @@ class Backtest:
                             score("forecast", mean_s, std_s)
                             score("last value", baselines.last_value)
                             score("profile", baselines.profile(target))
+                            score("fair rule", fair_rule.predict(issue, target))
                         seen = actual.segment
                         yield Prediction(target, minutes, seen, mean_s[seen], std_s[seen])
                 advance(1)
@@ -91,9 +96,10 @@ class Backtest:
                 float(np.sqrt(squared / bins)),
                 crps / records,
                 covered / records if method == "forecast" else None,
+                of_median / bins,
             )
-            for (minutes, method), sums in sorted(self._sums.items())
-            for bins, absolute, squared, records, crps, covered in [sums.tolist()]
+            for (minutes, method), sums in sorted(self._sums.items(), key=lambda row: row[0][0])
+            for bins, absolute, squared, records, crps, covered, of_median in [sums.tolist()]
         ]
 
     def _records_in(self, bins: Ints) -> dict[int, LinkTimes]:
@@ -119,8 +125,9 @@ class Backtest:
             np.maximum(mean_s[records.segment], lognormal.LEAST_MEAN_S),
         )
         if std_s is None:
-            crps, covered = np.abs(predicted - seconds), 0
+            crps, covered, median_s = np.abs(predicted - seconds), 0, mean_s
         else:
+            median_s = mean_s**2 / np.maximum(np.hypot(mean_s, std_s), lognormal.LEAST_MEAN_S)
             mu, sigma = lognormal.parameters(
                 predicted, np.maximum(std_s[records.segment], 1e-6 * predicted)
             )
@@ -128,8 +135,9 @@ class Backtest:
                 lognormal_crps(seconds, mu, sigma),
                 (np.abs(np.log(seconds) - mu) <= Z_90 * sigma).sum(),
             )
+        of_median = np.abs(median_s[actual.segment] - actual.mean_s).sum()
         sums = len(errors), np.abs(errors).sum(), errors @ errors, len(seconds), crps.sum(), covered
-        self._sums[minutes, method] += np.array(sums)
+        self._sums[minutes, method] += np.array([*sums, of_median])
 
 
 def lognormal_crps(seconds: Floats, mu: Floats, sigma: Floats) -> Floats:

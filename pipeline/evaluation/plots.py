@@ -13,7 +13,7 @@ from pipeline.evaluation.backtest import METHODS, Result
 from pipeline.evaluation.tallies import Band, Standing
 from pipeline.evaluation.trip_backtest import DUETIME, QUANTILES, TripScore
 
-_STYLES = [("#0072b2", "o"), ("#d55e00", "s"), ("#555555", "^")]
+_STYLES = [("#0072b2", "o"), ("#d55e00", "s"), ("#555555", "^"), ("#009e73", "D")]
 
 
 def plot_forecast(results: Sequence[Result], path: Path) -> None:

@@ -25,6 +25,12 @@ def slot_of(bin_number: int, zone: tzinfo) -> tuple[int, int]:
     return int(local.weekday() >= 5), (local.hour * 3600 + local.minute * 60) // BIN_S
 
 
+def slots_around(slot: tuple[int, int], reach: int) -> list[tuple[int, int]]:
+    """Those within `reach` bins of that time, on the same kind of day."""
+    kind, time = slot
+    return [(kind, (time + step) % BINS_PER_DAY) for step in range(-reach, reach + 1)]
+
+
 def weekday_of(bin_number: int, zone: tzinfo) -> int:
     return datetime.fromtimestamp(bin_number * BIN_S, zone).weekday()
 

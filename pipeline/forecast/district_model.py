@@ -1,31 +1,24 @@
 """Everything that is fitted to a district's history, and when to fit it again."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Self
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
-from pipeline.forecast.calendar import BINS_PER_DAY, HORIZONS, interpolate
-from pipeline.forecast.district_sums import DistrictSums
+from pipeline.arrays import Floats
+from pipeline.forecast.calendar import BINS_PER_DAY, interpolate
 from pipeline.forecast.districts import District
-from pipeline.forecast.features import WINDOW, RecentTraffic
+from pipeline.forecast.examples import past_examples
 from pipeline.forecast.history import History
 from pipeline.forecast.learner import Examples, Learner
-from pipeline.forecast.potential import COMPONENTS, PotentialFunctions
+from pipeline.forecast.like_days import LikeDays
+from pipeline.forecast.potential import PotentialFunctions
 from pipeline.forecast.profile import Profile
 from pipeline.forecast.training_data import TrainingData
 
 _ENOUGH_BINS = 7 * BINS_PER_DAY  # to train predictors that replace any others
-_LEAST_BLOCKS = 6
-_HOLD_OUT_EVERY = 6  # blocks
-# A fit's work is bounded by these, however much history there is.
-_MAX_EXAMPLES = 400_000
-_LEAST_SHARE = 0.15
-_EXAMPLES_PER_BIN = 300
-_MAX_ORIGIN_SEGMENTS = 1_000_000
+_YOUNG_BINS = 4 * BINS_PER_DAY  # with less history, every fit trains them
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +28,32 @@ class Predictors:
     paper: PotentialFunctions | None = None
     learner: Learner | None = None
     bins_trained: int = 0
+    observations: int = 0
+    seen_until: int = 0
+
+    @classmethod
+    def train(
+        cls, district: District, history: History, data: TrainingData, usual: Profile, zone: tzinfo
+    ) -> Self:
+        paper = PotentialFunctions.fit(
+            district, history, interpolate(usual.log_mean, history.bins.tolist(), zone)
+        )
+        parts = list(past_examples(district, history, data.older_sums, zone, paper))
+        examples = Examples.concatenate(parts) if parts else None
+        parts.clear()
+        learner = Learner.fit(examples) if examples else None
+        return cls(paper, learner, history.bins_observed, history.observations, history.end_bin)
+
+    def are_outdated_by(self, history: History) -> bool:
+        """A day moves a profile, but it takes a quarter of the history to teach them much."""
+        if history.bins_observed < min(self.bins_trained / 2, _ENOUGH_BINS):
+            return False  # retention has left far less than they learned from
+        return (
+            self.learner is None
+            or self.bins_trained < _YOUNG_BINS
+            or not 0 <= history.end_bin - self.seen_until < self.bins_trained / 4
+            or history.observations > 1.25 * self.observations
+        )
 
     def lift(self, variance: Floats) -> Floats:
         """From a typical log time, which they give, to the log of the mean."""
@@ -44,6 +63,7 @@ class Predictors:
 @dataclass(frozen=True, eq=False)
 class DistrictModel:
     profile: Profile
+    like_days: LikeDays
     predictors: Predictors = field(default_factory=Predictors)
     end_bin: int = 0  # when it was fitted
     seen_until: int = 0  # it has read no moments from here on
@@ -52,7 +72,7 @@ class DistrictModel:
 
     @classmethod
     def untrained(cls, district: District) -> Self:
-        return cls(Profile.assumed(district))
+        return cls(Profile.assumed(district), LikeDays.none(district.size))
 
     def is_due(self, end_bin: int) -> bool:
         """Soon while history is short, and daily once there are four days of it."""
@@ -62,77 +82,15 @@ class DistrictModel:
 def fit_model(
     district: District, data: TrainingData, end_bin: int, zone: tzinfo, previous: DistrictModel
 ) -> DistrictModel:
-    """The `previous` predictors stay if retention has left far less than they learned from."""
-    sums, history = DistrictSums(district, data.sums, zone), data.history
-    profile, predictors = Profile.from_totals(district, sums.totals()), previous.predictors
-    if history is None:
-        return DistrictModel(profile, predictors, end_bin, previous.seen_until)
-    observed = np.flatnonzero(history.count.any(axis=1))
-    if len(observed) >= min(predictors.bins_trained / 2, _ENOUGH_BINS):
-        usual = interpolate(profile.log_mean, history.bins.tolist(), zone)
-        paper = PotentialFunctions.fit(district, history, usual)
-        del usual  # as large as the history, and the learner needs the room
-        learner = _Training(district, history, zone, paper).fit(observed, sums)
-        if learner or not predictors.learner:
-            predictors = Predictors(paper, learner, len(observed))
-    return DistrictModel(profile, predictors, end_bin, history.end_bin, len(observed))
-
-
-def pca_features(paper: PotentialFunctions | None, traffic: RecentTraffic) -> Floats:
-    """[own segment, component], from each segment's tile in the first grid."""
-    if paper is None:
-        return np.zeros((*traffic.usual_ahead.shape[1:], COMPONENTS), np.float32)
-    return paper.reduce(traffic.history, traffic.usual, traffic.origins)[..., paper.tiles[0], :]
-
-
-class _Training:
-    """Makes examples at past forecast origins, each with a profile that has not seen them."""
-
-    def __init__(
-        self, district: District, history: History, zone: tzinfo, paper: PotentialFunctions | None
-    ) -> None:
-        self._district, self._history, self._zone, self._paper = district, history, zone, paper
-        self._random = np.random.default_rng(district.number)
-
-    def fit(self, observed: Ints, sums: DistrictSums) -> Learner | None:
-        examples = list(self._examples(observed, sums))
-        if not examples:
-            return None
-        together = Examples.concatenate(examples)
-        examples.clear()
-        return Learner.fit(together)
-
-    def _examples(self, observed: Ints, sums: DistrictSums) -> Iterator[Examples]:
-        district, history = self._district, self._history
-        usable = observed[observed >= WINDOW]
-        origins = min(len(usable), max(_MAX_ORIGIN_SEGMENTS // len(district.segments), 100))
-        chosen = np.sort(self._random.choice(usable, origins, replace=False))
-        targets = int(np.count_nonzero(history.count[chosen, : district.size])) * HORIZONS
-        most = _MAX_EXAMPLES * max(district.share, _LEAST_SHARE)
-        kept = min(most, _EXAMPLES_PER_BIN * len(observed)) / max(targets, 1)
-        count = min(max(len(observed) // BINS_PER_DAY, _LEAST_BLOCKS), len(observed))
-        for number, block in enumerate(np.array_split(observed, count)):
-            own = history.rows(block[0], block[-1] + 1).as_sums(district)
-            profile = Profile.from_totals(district, sums.totals_without(own))
-            held_out = (count - number) % _HOLD_OUT_EVERY == 2
-            if len(rows := np.intersect1d(block, chosen)):
-                yield self._examples_at(profile, rows, block[-1] + 1, kept, held_out)
-
-    def _examples_at(
-        self, profile: Profile, rows: Ints, end: int, kept: float, held_out: bool
-    ) -> Examples:
-        district, first = self._district, rows[0] - WINDOW
-        history, origins = self._history.rows(first, end), rows - first
-        traffic = RecentTraffic(district, profile, history, self._zone, origins)
-        ahead = origins[:, None] + np.arange(HORIZONS)
-        origin, horizons = np.nonzero(ahead < len(history))
-        observed = history.count[ahead[origin, horizons], : district.size] > 0
-        target, segments = np.nonzero(observed & (self._random.random(observed.shape) < kept))
-        at = horizons[target], origin[target], segments
-        actual = ahead[origin, horizons][target], segments
-        return Examples(
-            traffic.features(pca_features(self._paper, traffic), at),
-            history.log_mean[actual] - traffic.persistence[at],
-            history.within[actual],
-            np.full(len(segments), held_out),
-        )
+    """The `previous` predictors stay until they are outdated."""
+    profile, predictors = Profile.from_sums(district, data.sums, zone), previous.predictors
+    if (history := data.history) is None:
+        like_days = LikeDays.none(district.size)
+        return DistrictModel(profile, like_days, predictors, end_bin, previous.seen_until)
+    if predictors.are_outdated_by(history):
+        trained = Predictors.train(district, history, data, profile, zone)
+        if trained.learner or not predictors.learner:
+            predictors = trained
+    like_days = LikeDays.of(history.columns(slice(district.size)), end_bin, profile, zone)
+    seen_until = max(history.end_bin, predictors.seen_until)
+    return DistrictModel(profile, like_days, predictors, end_bin, seen_until, history.bins_observed)

@@ -38,17 +38,11 @@ class DistrictSums:
         # Age alone counts for nothing: it fades a weight only as far as something has replaced it.
         by_age = fade(self._last_bin.max(axis=(0, 1)) - self._last_bin)
         newer = convolve1d((unfaded[0] * by_age).sum(axis=0), _REACH, axis=0, mode="wrap")
-        self._kept = (by_age + (1 - by_age) * np.exp(-newer / _DISPLACING_WEIGHT)).astype(
-            np.float32
-        )
-        self._faded = unfaded * self._kept
+        kept = by_age + (1 - by_age) * np.exp(-newer / _DISPLACING_WEIGHT)
+        self._faded = unfaded * kept.astype(np.float32)
 
     def totals(self) -> Totals:
         return Totals(*self._faded)
-
-    def totals_without(self, part: ProfileSums) -> Totals:
-        others = self._faded - self._totals(part, self._places(part)) * self._kept
-        return Totals(*others * (others[0] > 1e-3))
 
     def _places(self, sums: ProfileSums) -> Ints:
         knots = nearest_knots(sums.last_bin, self._zone)

@@ -11,6 +11,8 @@ from pipeline.arrays import Bools, Floats, Ints
 from pipeline.forecast.calendar import HORIZONS, LIVE_BINS, interpolate, slot_of, weekday_of
 from pipeline.forecast.districts import District
 from pipeline.forecast.history import History
+from pipeline.forecast.like_days import STATISTICS, LikeDays
+from pipeline.forecast.potential import PotentialFunctions
 from pipeline.forecast.profile import Profile
 
 WINDOW = 36  # bins
@@ -19,6 +21,7 @@ _DECAY = (0.5 ** (np.arange(WINDOW)[::-1] / _HALF_LIVES[:, None])).astype(np.flo
 # How much of a departure from the profile is left at each horizon, before any learning.
 _LASTING = (0.9 ** np.arange(HORIZONS)).astype(np.float32)
 _PCA_FEATURES = 3
+_SLIGHT = 0.15  # departures cut off here show a lasting shift, and not a passing jam
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ class RecentTraffic:
 
     district: District
     profile: Profile
+    like_days: LikeDays
     history: History
     zone: tzinfo
     origins: int | Ints = WINDOW
@@ -56,9 +60,16 @@ class RecentTraffic:
 
     @cached_property
     def freshness(self) -> Floats:
-        """By own segment: 1 if it was observed within the hour, falling to 0 at three hours."""
+        """By own segment: 1 if it was observed within the hour, falling to 0 at three hours.
+
+        It falls less for a road that is usually observed, and was of late, while others report.
+        Its silence is then news in itself.
+        """
         age = self._latest[1][..., : self.district.size]
-        return np.interp(age, [LIVE_BINS, 3 * LIVE_BINS], [1, 0]).astype(np.float32)
+        own = np.interp(age, [LIVE_BINS, 3 * LIVE_BINS], [1, 0]).astype(np.float32)
+        support = self.ahead(self.profile.support)[0]
+        support = support * ((age < WINDOW) | np.isfinite(self.like_days.last_day))
+        return np.maximum(own, own.mean(axis=-1, keepdims=True) * support / (support + 5))
 
     @cached_property
     def _nearby(self) -> Floats:
@@ -77,11 +88,10 @@ class RecentTraffic:
         weight = np.where(own.within > 0, np.minimum(own.count - 1, 16), 0)
         return (self._faded(weight * own.within, 2) + 4 * usual) / (self._faded(weight, 2) + 4)
 
-    def features(self, components: Floats, at: tuple[Ints, ...]) -> dict[str, Floats]:
+    def features(self, paper: PotentialFunctions | None, at: tuple[Ints, ...]) -> dict[str, Floats]:
         """Columns with a row for each place `at` in an array like `persistence`.
 
-        `components` is [own segment, component]. Times are logs. A departure is a bin's log mean
-        less the profile's.
+        Times are logs. A departure is a bin's log mean less the profile's.
         """
         profile, horizons, segments, now = self.profile, at[0], at[-1], at[1:]
         bins, places = self._bins_ahead
@@ -90,6 +100,8 @@ class RecentTraffic:
         flat = np.ravel_multi_index(at, self.usual_ahead.shape)
         flat_now = np.ravel_multi_index(now, self._totals[0].shape)
         usual, last_usual = self.usual_ahead.take(flat), self._ago(1, self.usual).take(flat_now)
+        guess = self.persistence.take(flat)
+        like_days = self.like_days.at(bins, self.zone)[:, places[at[:-1]], segments] - guess
         columns = {
             "horizon": horizons,
             "bin_of_day": times[places[at[:-1]]],
@@ -98,7 +110,9 @@ class RecentTraffic:
             "usual_over_level": usual - profile.level[segments],
             "usual_fall_from_next_bin": self.usual_ahead[0][now] - usual,
             "usual_rise_from_last_bin": usual - last_usual,
-            "persistence_over_usual": self.persistence.take(flat) - usual,
+            "persistence_over_usual": guess - usual,
+            **{f"{name}_over_persistence": like_days[k] for k, name in enumerate(STATISTICS)},
+            "departure_last_day": self.like_days.last_day[segments],
             "usual_variance": self.ahead(profile.variance).take(flat),
             "usual_support": self.ahead(profile.support).take(flat),
             "usual_lift": self.ahead(profile.lift).take(flat),
@@ -108,8 +122,11 @@ class RecentTraffic:
             "level_over_prior": (profile.level - self.district.prior_log_mean)[segments],
             "profile_weight": profile.observed[segments],
             "road_class": self.district.road_class[segments],
-            **{f"tile_component_{k + 1}": components[..., k][now] for k in range(_PCA_FEATURES)},
         }
+        if paper:
+            reduced = paper.reduce(self.history, self.usual, self.origins)
+            own_tile = reduced[*now[:-1], paper.tiles[0][segments]]  # that of the first grid
+            columns |= {f"tile_component_{k + 1}": own_tile[:, k] for k in range(_PCA_FEATURES)}
         return {name: np.asarray(column, np.float32) for name, column in columns.items()}
 
     @cached_property
@@ -159,6 +176,7 @@ class RecentTraffic:
         seen, slow = history.count > 0, slice(2, None)
         swing = self._faded(np.where(seen, np.abs(self._departure), 0), slow)
         swing /= self._faded(seen, slow) + 0.1
+        slight = np.where(seen, history.weight * self._departure.clip(-_SLIGHT, _SLIGHT), 0)
         tile = self._pooled(district.tile_members, 1, pull=2)[..., district.tiles].mean(axis=-2)
         trend = ago(1, history.log_mean) - ago(2, history.log_mean)
         vehicles = (self._faded(history.count).T / _DECAY.sum(axis=1)).T
@@ -183,6 +201,7 @@ class RecentTraffic:
             "departure_15min": own[1],
             "departure_40min": own[2],
             "departure_180min": own[3],
+            "slight_departure_180min": self._faded(slight, 3) / (self._weights[3] + 0.3),
             "weight_15min": self._weights[1],
             "weight_180min": self._weights[3],
             "absolute_departure_40min": swing[0],

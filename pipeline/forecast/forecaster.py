@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import HORIZONS, LIVE_BINS
-from pipeline.forecast.district_model import DistrictModel, pca_features
+from pipeline.forecast.district_model import DistrictModel
 from pipeline.forecast.districts import District
 from pipeline.forecast.features import WINDOW, RecentTraffic
 from pipeline.forecast.history import History
@@ -55,7 +55,9 @@ class Forecaster:
         district = self.district
         recent = History.of(district, end_bin - WINDOW, end_bin, moments)
         verification, scores = self.verification.scored(recent.columns(slice(district.size)))
-        traffic = RecentTraffic(district, self.model.profile, recent, self.zone)
+        traffic = RecentTraffic(
+            district, self.model.profile, self.model.like_days, recent, self.zone
+        )
         source = self._sources(traffic)
         by_predictor, log_mean, variance = self._predict(traffic, verification.weights)
         # With nothing recent to go on, the predictors could only blur a segment's usual times.
@@ -102,8 +104,8 @@ class Forecaster:
             return guess, traffic.recent_variance(usual_variance) + np.square(
                 _DEPARTURE_ERROR * np.minimum(np.abs(guess - usual), 1)
             )
-        components = pca_features(self.model.predictors.paper, traffic)
-        features = traffic.features(components, tuple(np.indices(guess.shape).reshape(2, -1)))
+        everywhere = tuple(np.indices(guess.shape).reshape(2, -1))
+        features = traffic.features(self.model.predictors.paper, everywhere)
         correction, variance = learner.predict(features)
         return guess + correction.reshape(guess.shape), variance.reshape(guess.shape)
 

@@ -53,6 +53,14 @@ class History:
     def end_bin(self) -> int:
         return int(self.bins[-1]) + 1
 
+    @property
+    def bins_observed(self) -> int:
+        return int(self.count.any(axis=1).sum())
+
+    @property
+    def observations(self) -> int:
+        return int(np.count_nonzero(self.count))
+
     def rows(self, start: int, stop: int) -> Self:
         parts = self.log_mean[start:stop], self.count[start:stop], self.within[start:stop]
         return type(self)(self.bins[start:stop], *parts)

@@ -16,7 +16,6 @@ _LEAST_EXAMPLES = 3000
 _EXAMPLES_FOR_FULL_SIZE = 300_000
 # Rare long delays lift the true mean further than any lognormal with the right median can follow.
 _LOGNORMAL_SKEW = 0.5
-_GRADING_SEED, _TREE_SEED = np.random.RandomState(0).randint(2**32 - 1, size=2, dtype="u8").tolist()
 
 Features = dict[str, Floats]  # columns, by name
 
@@ -26,6 +25,7 @@ class Examples(NamedTuple):
     error: Floats  # of the plain guess, in the log of the bin's mean
     within: Floats
     held_out: Bools
+    stands_for: Floats  # how many observations; those that matter less are sampled more thinly
 
     @classmethod
     def concatenate(cls, parts: Sequence["Examples"]) -> "Examples":
@@ -45,22 +45,22 @@ class Learner:
     @classmethod
     def fit(cls, examples: Examples) -> Self | None:
         """None while there is too little to learn from."""
-        features, error, within, held_out = examples
+        features, error, within, held_out, stands_for = examples
         if len(error) < _LEAST_EXAMPLES or not 0.02 < held_out.mean() < 0.5:
             return None
-        grading = Grading.fit(features, np.flatnonzero(~held_out), _GRADING_SEED)
+        grading = Grading.fit(features, np.flatnonzero(~held_out), seed=0)
         grades, size = grading.grades(features), min(len(error) / _EXAMPLES_FOR_FULL_SIZE, 1)
 
-        def trained(target: Floats, loss: Loss, trees: int, leaves: int) -> Booster:
-            budget = TreeBudget(round(trees * (0.3 + 0.7 * size)), leaves, learning_rate=0.18)
-            return Booster.fit(grades, target, held_out, loss, budget, _TREE_SEED)
+        def trained(target: Floats, loss: Loss, trees: int, leaves: int, rate: float) -> Booster:
+            budget = TreeBudget(round(trees * (0.3 + 0.7 * size)), leaves, rate)
+            return Booster.fit(grades, target, held_out, loss, budget, seed=0)
 
-        correction = trained(error, AbsoluteError(), 140, 48)
+        correction = trained(error, AbsoluteError(), 140, 48, 0.18 - 0.06 * size)
         error = (error - correction.predict(grades)).astype(np.float32)
-        deviation = trained(np.sqrt(error**2 + within) + 1e-3, GammaDeviance(), 50, 24)
+        deviation = trained(np.sqrt(error**2 + within) + 1e-3, GammaDeviance(), 50, 24, 0.18)
         error, within = error[held_out], within[held_out]
         expected = np.exp(deviation.predict(grades.compress(held_out, axis=1)))
-        factor = spread_factor(error, within, expected)
+        factor = spread_factor(error, within, expected, stands_for[held_out])
         skew = np.log(np.exp(np.minimum(error, 2)).mean()) / np.mean(np.square(factor * expected))
         return cls(grading, correction, deviation, factor, float(np.clip(skew, 0, _LOGNORMAL_SKEW)))
 

@@ -2,6 +2,7 @@
 
 A tile's state is the mean and standard deviation of its segments in the last M bins. The forecast
 is the average of what followed past states, weighted by a kernel on their distance from today's.
+Means are averaged as departures from the profile, so that a near state may be of another hour.
 """
 
 from dataclasses import dataclass, replace
@@ -34,9 +35,8 @@ class PotentialFunctions:
     axes: csr_array  # every tile's principal components, over the district's flattened state
     centres: Floats
     reduced: Floats  # [tile, component, state]; state i ends just before history's row i + M
-    log_mean: Floats  # [segment, row], less `level`; NaN where unobserved
+    departure: Floats  # [segment, row]: the log mean less the profile's; NaN where unobserved
     relative_std: Floats
-    level: Floats
     width: float = _WIDTHS[1]
 
     @classmethod
@@ -62,7 +62,6 @@ class PotentialFunctions:
             starts += [starts[-1] + 2 * M * len(members) * (k + 1) for k in range(COMPONENTS)]
         shape = len(used) * COMPONENTS, 2 * M * len(district.segments)
         own = history.columns(slice(district.size))
-        level = usual[-1, : district.size].copy()  # a view would keep all of `usual` alive
         fitted = cls(
             tiles.reshape(2, -1),
             csr_array(
@@ -75,11 +74,10 @@ class PotentialFunctions:
             ),
             centres,
             reduced,
-            (own.log_mean - level).T.astype(np.float16, order="C"),
+            (own.log_mean - usual[:, : district.size]).T.astype(np.float16, order="C"),
             own.relative_std.T.astype(np.float16, order="C"),
-            level,
         )
-        errors = fitted._validation_errors(own, usual[:, : district.size])
+        errors = fitted._validation_errors(own)
         return replace(fitted, width=_WIDTHS[int(errors.argmin())])
 
     def reduce(self, history: History, usual: Floats, origins: int | Ints) -> Floats:
@@ -91,10 +89,10 @@ class PotentialFunctions:
         return reduced.reshape(*np.shape(origins), *self.centres.shape) - self.centres
 
     def predict(self, reduced: Floats, usual: Floats) -> Floats:
-        """The log mean, as [horizon, segment]. `usual` is the fallback."""
+        """The log mean, as [horizon, segment]. `usual` is the profile's."""
         rows, squares = self._nearest(reduced)
         weights = _potentials(squares, self.width)
-        return self.level + self._average(self.log_mean, rows, weights, usual - self.level)
+        return usual + self._average(self.departure, rows, weights, np.zeros_like(usual))
 
     def predict_spread(self, reduced: Floats, usual: Floats) -> Floats:
         """Likewise, the standard deviation within a bin, over its mean."""
@@ -116,17 +114,17 @@ class PotentialFunctions:
         add_what_followed(followed, self.tiles, rows, weights, total, weight)
         return total / weight
 
-    def _validation_errors(self, own: History, usual: Floats) -> Floats:
+    def _validation_errors(self, own: History) -> Floats:
         """For each of the widths."""
         busy = np.flatnonzero(own.count[M : len(own) - HORIZONS + 1].any(axis=1))
         errors, gap = np.zeros(len(_WIDTHS)), min(_VALIDATION_GAP, len(own) // 8)
         for state in busy[:: len(busy) // _VALIDATION_STATES + 1].tolist():
             rows, squares = self._nearest(self.reduced[..., state], range(state - gap, state + gap))
-            ahead = slice(state + M, state + M + HORIZONS)
+            actual = self.departure[:, state + M : state + M + HORIZONS].T.astype(np.float32)
             for index, width in enumerate(_WIDTHS):
                 weights = _potentials(squares, width)
-                predicted = self._average(self.log_mean, rows, weights, usual[ahead] - self.level)
-                errors[index] += np.nansum(np.abs(predicted - self.log_mean[:, ahead].T))
+                predicted = self._average(self.departure, rows, weights, np.zeros_like(actual))
+                errors[index] += np.nansum(np.abs(predicted - actual))
         return errors
 
 

@@ -6,14 +6,16 @@ class, and that toward the network's own figure.
 """
 
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Self
 
 import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.forecast.calendar import KNOTS_PER_DAY
-from pipeline.forecast.district_sums import Totals
+from pipeline.forecast.district_sums import DistrictSums, Totals
 from pipeline.forecast.districts import District
+from pipeline.forecast.profile_sums import ProfileSums
 
 _NEARBY_TIMES = np.array([0.125, 1, 0.125], np.float32)
 _MAX_POOLED = 1.5  # a segment further than this from its prior must not sway others more
@@ -30,6 +32,10 @@ class Profile:
     support: Floats  # weight of observations near that time; own segments only
     level: Floats
     observed: Floats  # weight of all observations
+
+    @classmethod
+    def from_sums(cls, district: District, sums: ProfileSums, zone: tzinfo) -> Self:
+        return cls.from_totals(district, DistrictSums(district, sums, zone).totals())
 
     @classmethod
     def from_totals(cls, district: District, totals: Totals) -> Self:

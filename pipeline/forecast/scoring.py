@@ -108,10 +108,12 @@ def coverage(error: Floats, within: Floats, sigma: Floats) -> Floats:
     return ndtr((Z_90 * sigma - centre) / scatter) - ndtr((-Z_90 * sigma - centre) / scatter)
 
 
-def spread_factor(error: Floats, within: Floats, deviation: Floats) -> float:
+def spread_factor(error: Floats, within: Floats, deviation: Floats, weights: Floats) -> float:
     """What `deviation` must be multiplied by to be a sigma whose 90% interval holds."""
     factors = np.geomspace(0.5, 3, 25)
-    covered = [coverage(error, within, factor * deviation).mean() for factor in factors]
+    covered = [
+        coverage(error, within, one * deviation) @ weights / weights.sum() for one in factors
+    ]
     return float(np.interp(0.9, covered, factors))
 
 

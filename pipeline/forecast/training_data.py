@@ -29,6 +29,7 @@ def observed_days(newest_before: Callable[[int], int | None], end_bin: int) -> I
 class TrainingData:
     sums: ProfileSums
     history: History | None  # each observed row has the WINDOW bins before it
+    older_sums: ProfileSums  # the part of `sums` that is not in `history`
 
     @classmethod
     def of(
@@ -39,14 +40,17 @@ class TrainingData:
         days: Iterable[tuple[range, Moments]],
     ) -> Self:
         """`days` come newest first, and hold what `archive` does not."""
-        sums = archive
+        older, recent = archive, ProfileSums.empty()
         newest: list[History] = []
         for bins, moments in days:
             moments = moments[district.columns_of(moments.segment) >= 0]
-            sums = sums.adding(moments, zone)
-            if len(moments) and len(newest) < TRAINING_DAYS:
+            if len(newest) == TRAINING_DAYS:
+                older = older.adding(moments, zone)
+            elif len(moments):
+                recent = recent.adding(moments, zone)
                 newest.append(History.of(district, bins.start, bins.stop, moments))
-        return cls(sums, _joined(district, newest[::-1]) if newest else None)
+        history = _joined(district, newest[::-1]) if newest else None
+        return cls(ProfileSums.merge([older, recent], zone), history, older)
 
     @classmethod
     def from_moments(cls, district: District, zone: tzinfo, moments: Moments, end_bin: int) -> Self:

@@ -90,7 +90,7 @@ def test_the_evaluations_print_tables_and_draw_plots(tmp_path):
     common += ("--test-from", MONDAY + 8 * HOUR_S, "--plots", tmp_path)
 
     table = duetime("evaluate", "forecast", *common, "--predictions", tmp_path / "out.csv").stdout
-    assert len(table.splitlines()) == 1 + 6 * 3
+    assert len(table.splitlines()) == 1 + 6 * 4 + 2
     tested = rows[rows.time >= MONDAY + 8 * HOUR_S]
     with (tmp_path / "out.csv").open() as file:
         assert len(list(csv.DictReader(file))) == 6 * len(

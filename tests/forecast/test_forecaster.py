@@ -1,21 +1,25 @@
 import pickle
 from dataclasses import replace
 from datetime import UTC
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 import zstandard
 
-from pipeline.evaluation.backtest import Backtest, lognormal_crps
+from pipeline.evaluation.backtest import METHODS, Backtest, lognormal_crps
+from pipeline.evaluation.baselines import Baselines, FairRule
 from pipeline.evaluation.rolling import RollingForecast
 from pipeline.forecast import lognormal, saving
 from pipeline.forecast.cycle import run_cycle
 from pipeline.forecast.district_model import DistrictModel, fit_model
 from pipeline.forecast.districts import district_count, plan_districts
+from pipeline.forecast.examples import past_examples
 from pipeline.forecast.features import WINDOW, RecentTraffic
 from pipeline.forecast.forecaster import Forecaster
 from pipeline.forecast.history import History
+from pipeline.forecast.like_days import LikeDays
 from pipeline.forecast.network_forecast import Evidence
 from pipeline.forecast.training_data import TrainingData
 from pipeline.moments.link_times import LinkTimes
@@ -112,14 +116,14 @@ def test_the_future_changes_no_forecast(week):
     assert np.array_equal(with_future.forecasts[0].mu, without.forecasts[0].mu)
 
 
-def test_on_simulated_traffic_it_beats_both_rules_and_its_intervals_hold(week):
+def test_on_simulated_traffic_it_beats_every_rule_and_its_intervals_hold(week):
     backtest = Backtest(TOWN, week, UTC)
     predictions = list(backtest.run(np.arange(THURSDAY_RUSH, THURSDAY_RUSH + 24), lambda _: True))
     assert len(predictions) == 24 * 6
     results = {(one.horizon_min, one.method): one for one in backtest.results()}
     for minutes in (10, 60):
         ours = results[minutes, "forecast"]
-        assert ours.mae_s < min(results[minutes, rule].mae_s for rule in ("last value", "profile"))
+        assert ours.mae_s < min(results[minutes, rule].mae_s for rule in METHODS[1:])
         assert 0.85 < ours.coverage_90 < 0.95
 
 
@@ -129,14 +133,9 @@ def test_crps_matches_its_definition():
     assert lognormal_crps(80, 4, 0.5) == pytest.approx(expected, rel=0.01)
 
 
-def test_a_saved_model_forecasts_the_same_and_a_foreign_one_is_ignored(week):
-    [district], moments, end_bin = (
-        plan_districts(TOWN),
-        Moments.aggregate(week),
-        bin_of(MONDAY + DAY_S / 2),
-    )
-    data = TrainingData.from_moments(district, UTC, moments, end_bin)
-    model = fit_model(district, data, end_bin, UTC, DistrictModel.untrained(district))
+def test_a_saved_model_forecasts_the_same_and_a_foreign_one_is_ignored(week, half_day_model):
+    [district], moments = plan_districts(TOWN), Moments.aggregate(week)
+    model, end_bin = half_day_model, half_day_model.end_bin
     assert model.predictors.learner and model.predictors.paper
     saved, forecasts = saving.to_bytes(model), []
     for one in (model, saving.from_bytes(saved)):
@@ -166,15 +165,84 @@ def test_a_cycle_that_is_thrown_away_teaches_nothing():
     assert np.array_equal(again.forecast.sigma, rolled_back.forecast.sigma)
 
 
-def test_training_sees_the_features_that_a_forecast_would(week):
-    [district], first = plan_districts(TOWN), bin_of(MONDAY + DAY_S)
+@pytest.fixture(scope="module")
+def half_day_model(week):
+    [district], end_bin = plan_districts(TOWN), bin_of(MONDAY + DAY_S / 2)
+    data = TrainingData.from_moments(district, UTC, Moments.aggregate(week), end_bin)
+    return fit_model(district, data, end_bin, UTC, DistrictModel.untrained(district))
+
+
+def test_training_sees_the_features_that_a_forecast_would(week, half_day_model):
+    [district], first, model = plan_districts(TOWN), bin_of(MONDAY + DAY_S), half_day_model
     history = History.of(district, first - 90, first + 60, Moments.aggregate(week))
-    origins, profile = np.array([WINDOW, 89, 140]), DistrictModel.untrained(district).profile
-    components = np.random.default_rng(1).random((3, district.size, 3))
-    together = RecentTraffic(district, profile, history, UTC, origins)
+    traffic = partial(RecentTraffic, district, model.profile, model.like_days, zone=UTC)
+    origins, paper = np.array([WINDOW, 89, 140]), model.predictors.paper
+    together = traffic(history, origins=origins)
     horizons, segments = np.indices((6, district.size)).reshape(2, -1)
     for index, row in enumerate(origins):
-        alone = RecentTraffic(district, profile, history.rows(row - WINDOW, row), UTC)
-        trained = together.features(components, (horizons, 0 * segments + index, segments))
-        for name, column in alone.features(components[index], (horizons, segments)).items():
+        alone = traffic(history.rows(row - WINDOW, row))
+        trained = together.features(paper, (horizons, 0 * segments + index, segments))
+        for name, column in alone.features(paper, (horizons, segments)).items():
             np.testing.assert_allclose(trained[name], column, atol=1e-5, err_msg=name)
+
+
+def test_a_training_example_knows_nothing_of_later_days():
+    [district], bins = plan_districts(ROAD), bin_of(MONDAY) + np.arange(6 * 144)
+    seconds, firsts = np.random.default_rng(1).lognormal(4, 0.3, len(bins)), []
+    for last_days in (1, 9):
+        moments = observed(bins, seconds * np.where(bins < bins[0] + 3 * 144, 1, last_days))
+        data = TrainingData.from_moments(district, UTC, moments, bins[-1] + 1)
+        firsts.append(list(past_examples(district, data.history, data.older_sums, UTC, None))[2])
+    assert np.isfinite(firsts[0].features["median_over_persistence"]).all()
+    np.testing.assert_equal(*map(tuple, firsts))
+
+
+def test_like_days_give_quantiles_that_one_jam_does_not_move():
+    [district], monday = plan_districts(ROAD), bin_of(MONDAY)
+    days = {0: 40, 1: 50, 2: 900, 3: 60, 4: 70, 5: 20}
+    moments = observed([monday + 144 * day + 48 for day in days], list(days.values()))
+    history = History.of(district, monday, monday + 7 * 144, moments)
+    like_days = LikeDays.of(
+        history, history.end_bin, DistrictModel.untrained(district).profile, UTC
+    )
+    beside, further, weekend = like_days.at(monday + np.array([49, 50, 6 * 144 + 48]), UTC)[
+        ..., 0
+    ].T
+    assert np.exp(beside) == pytest.approx([50, 60, 70, 60], rel=1e-3)
+    assert np.exp(weekend) == pytest.approx([20] * 4, rel=1e-3)
+    assert np.isnan(further).all()
+
+
+def test_predictors_are_kept_until_a_quarter_of_the_history_is_new(half_day_model):
+    [district], end = plan_districts(ROAD), THURSDAY_RUSH
+    trained = replace(half_day_model.predictors, bins_trained=800, observations=800, seen_until=end)
+
+    def is_outdated(bins, segments=(0,)):
+        moments = Moments.merge([observed(bins, 40, one) for one in segments])
+        return trained.are_outdated_by(History.of(district, bins.start, bins.stop, moments))
+
+    assert not is_outdated(range(end - 800, end + 144))
+    assert is_outdated(range(end - 600, end + 200))
+    assert is_outdated(range(end - 800, end), segments=(0, 1))  # more roads' history was fed
+    assert not is_outdated(range(end + 900, end + 1000))  # too little is left to replace them
+
+
+def test_the_fair_rule_adds_a_fitted_share_of_the_departure_to_the_median_of_like_days():
+    monday, baselines = bin_of(MONDAY), Baselines(ROAD, UTC)
+    now = monday + 3 * 144 + 50
+    rule = FairRule(baselines, UTC, now, counts=lambda one: one > now)
+
+    def observe(bins, seconds):
+        for one in bins:
+            for fed in (rule, baselines):
+                fed.observe(one, observed([one], seconds))
+
+    for day, seconds in enumerate([40, 400, 50]):
+        observe(range(monday + 144 * day + 40, monday + 144 * day + 80), seconds)
+    observe([now - 2], 200)
+    observe([now - 1], 100)
+    departure = (np.log(2) + np.log(4) / 2) / (1 + 1 / 2 + 1 / 2)
+    assert rule.predict(now, now)[:2] == pytest.approx([50 * np.exp(0.6 * departure), 37.5], 1e-3)
+    assert rule.predict(now, now + 5)[0] == pytest.approx(50 * np.exp(0.3 * departure), 1e-3)
+    observe(range(now, now + 20), 100)  # this jam does not fade
+    assert rule.predict(now + 20, now + 25)[0] == pytest.approx(100, rel=0.05)

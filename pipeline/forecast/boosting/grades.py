@@ -24,7 +24,7 @@ class Grading:
         """Of the features that vary in those rows."""
         names = [name for name, column in features.items() if _varies(column[rows])]
         if len(rows) > _SAMPLE:
-            rows = np.sort(np.random.RandomState(seed).choice(rows, _SAMPLE))
+            rows = np.sort(np.random.default_rng(seed).choice(rows, _SAMPLE))
         limits = np.full((len(names), MISSING), np.inf)
         for own, name in zip(limits, names, strict=True):
             cuts = _cuts(features[name][rows])
