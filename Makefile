@@ -7,8 +7,9 @@ ROUTING_MACHINE := leaflet-routing-machine
 demo: .venv/runtime-installed  ## Simulated traffic through the whole stack. ARGS=--headless ends by itself.
 	$(BIN)/duetime demo $(ARGS)
 
+# The processes share the cores, so a thread pool in each would only spin.
 test: kernels .venv/$(ROUTING_MACHINE).js
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

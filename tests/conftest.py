@@ -1,11 +1,18 @@
 """Real servers for the tests: embedded, or those in DUETIME_KAFKA and DUETIME_POSTGRES."""
 
+import gc
+
 import hypothesis
 import pytest
 
 from pipeline.settings import Settings
 from pipeline.stack.servers import discard, prepare, set_apart, throwaway_servers
 from pipeline.store.database import Database
+
+pytest_plugins = ["tests.dealing"]
+
+# As in `duetime` itself: by default, all that the tests import is searched again and again.
+gc.set_threshold(10_000)
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")

@@ -47,6 +47,7 @@ def status_once(condition):
     deadline = time.monotonic() + 120
     while not condition(status := json.loads(duetime("status", "--json").stdout)):
         assert time.monotonic() < deadline, status
+        time.sleep(1)  # each call takes a core from the roles that it waits for
     return status
 
 
