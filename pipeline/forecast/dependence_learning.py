@@ -107,10 +107,10 @@ def _fit_correlations(correlations: Floats, pairs: Floats) -> tuple[float, float
 
 def _refine_by_trips(prior: Dependence, trips: Sequence[FinishedTrip]) -> Dependence:
     """Maximum likelihood of whole-trip times, held near `prior` while trips are few."""
-    from scipy.optimize import minimize
-
     if len(trips) < _MIN_TRIPS:
         return prior
+    from scipy.optimize import minimize
+
     log_times = np.log([trip.travel_time_s for trip in trips])
     mean_s = np.array([trip.mean_s for trip in trips])
     apart, together = np.array([prior.variance_terms(trip.std_s) for trip in trips]).T
