@@ -131,6 +131,10 @@ async def drive_fleet(servers, database, router, trips, phase_s):
         figures |= {
             f"{phase}: {name}": one for name, one in phase_figures(due, used, phase_s).items()
         }
+        answered = sum(one.answered_s // phase_s == number for one in vehicles.answers)
+        figures[f"{phase}: the router's CPU a decision, µs"] = (
+            1e6 * used["router"] / max(answered, 1)
+        )
     stale = [one.answered_s for one in due if one.forecast_time == old.issued]
     return figures | {
         "new forecast: % of decisions from the previous one": 100 * len(stale) / len(due),
