@@ -1,9 +1,9 @@
 """The total time of independent lognormal segments."""
 
 import numpy as np
-from scipy.special import ndtr
 
 from pipeline.arrays import Floats
+from pipeline.eta.normal import ndtr
 from pipeline.eta.trip_times import SCORES, TripTimes
 from pipeline.forecast.lognormal import parameters
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
 
 from pipeline.arrays import Floats, Ints
+from pipeline.eta.normal import ndtr, ndtri
 
 # The normal scores at which a shape is tabulated. Between and beyond them it runs straight.
 SCORES = np.linspace(-4, 4, 33)

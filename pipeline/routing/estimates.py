@@ -6,12 +6,12 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri, stdtrit
 
 from pipeline.arrays import Bools, Floats, Ints, Records
 from pipeline.eta.baseline import baseline, doubt
 from pipeline.eta.features import RoutedTrips, week_hour
 from pipeline.eta.independent_sum import by_convolution, by_three_moments
+from pipeline.eta.normal import ndtr, ndtri
 from pipeline.eta.route_sums import Steps, sums_up_to
 from pipeline.eta.trip_times import SCORES, TripTimes
 from pipeline.forecast.dependence import Dependence
@@ -268,6 +268,8 @@ def points_on(network: Network, segments: Ints, fractions: Sequence[float] | Flo
 
 @lru_cache(8)
 def _student_shape(tails: float) -> Floats:
+    from scipy.special import stdtrit
+
     return stdtrit(1 / tails, ndtr(SCORES))
 
 

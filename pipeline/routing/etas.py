@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 
 import msgspec
 import numpy as np
-from scipy.special import ndtri
 
 from pipeline.errors import InputError
+from pipeline.eta.normal import ndtri
 from pipeline.forecast.network_forecast import Basis
 from pipeline.network.places import Ends
 from pipeline.network.vehicles import Vehicle

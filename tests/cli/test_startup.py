@@ -59,7 +59,7 @@ def test_a_small_route_imports_only_what_it_works_with():
     assert "by Ring Road" in printed, done.stderr
     assert "numba" in modules
     # numba's compiler has no part in running what is already compiled.
-    assert modules & (OF_SERVERS | OF_LEARNING | {"numba.np.arraymath", "rich.progress"}) == set()
+    assert modules & (OF_SERVERS | OF_LEARNING | {"numba.np.arraymath", "scipy.special"}) == set()
 
 
 def test_a_route_still_reads_the_settings():
