@@ -58,7 +58,7 @@ def _widening(dispatcher: Any) -> Any:
     if template_for := getattr(dispatcher, "get_call_template", None):
 
         def widened(kind: Any) -> Any:
-            return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+            return numba.int64 if getattr(kind, "signed", False) else kind
 
         dispatcher.get_call_template = lambda args, kws: template_for([*map(widened, args)], kws)
     return dispatcher
