@@ -1,9 +1,10 @@
-"""A forecast cycle for 26,000 segments, in simulated traffic: `python -m benchmarks.forecast`.
+"""Forecast cycles and refits, in simulated traffic: `python -m benchmarks.forecast [--nodes N]`.
 
 The forecast worker and PostgreSQL share one core. A cycle runs from the notices that close a bin
 until every district's forecast is committed. The baseline is reading that cycle's moments.
 """
 
+import argparse
 import os
 import time
 from statistics import median
@@ -21,6 +22,7 @@ from pipeline.stack.servers import throwaway_servers
 from pipeline.store.binary_copy import copy_in
 from pipeline.store.clock import changing_clock
 from pipeline.store.forecasts import count_fitted
+from pipeline.store.moment_partitions import partitions_for
 from pipeline.store.moments import read_moments
 from pipeline.streams.bins import notices
 
@@ -29,18 +31,23 @@ DAY = 144
 
 
 def store_history(stack, traffic, first_bin, end_bin):
-    """Straight into the table: ingest has a benchmark of its own."""
     rows = 0
     with progress("Simulating history", end_bin - first_bin) as advance:
         for start in range(first_bin, end_bin, 12):
             part = Moments.aggregate(traffic.link_times(start * BIN_S, (start + 12) * BIN_S))
-            columns = [part.bin, stack.stored.keys[part.segment], part.count, part.samples]
             with stack.database.transaction() as cursor:
-                copy_in(cursor, "moment_sums", [*columns, part.mean_s, part.m2])
+                copy_moments(cursor, stack.stored, part)
             rows += len(part)
             advance(12)
     stack.database.run(lambda cursor: cursor.execute("ANALYZE moment_sums"))
     return rows
+
+
+def copy_moments(cursor, stored, moments):
+    """Straight into the table: ingest has a benchmark of its own."""
+    partitions_for(cursor, moments.bin)
+    sums = moments.count, moments.samples, moments.mean_s, moments.m2
+    copy_in(cursor, "moment_sums", [moments.bin, stored.keys[moments.segment], *sums])
 
 
 def cycle(stack, end_bin):
@@ -53,14 +60,19 @@ def cycle(stack, end_bin):
 
 
 def main():
-    network = generate_city(seed=1, nodes=SAMARA_NODES, segments=SAMARA_SEGMENTS)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", type=int, default=SAMARA_NODES)
+    parser.add_argument("--days", type=int, default=28)
+    given = parser.parse_args()
+    segments = round(given.nodes * SAMARA_SEGMENTS / SAMARA_NODES)
+    network = generate_city(seed=1, nodes=given.nodes, segments=segments)
     traffic, districts = SimulatedTraffic(network, seed=1), district_count(network)
     with (
         throwaway_servers(Settings(log_level="ERROR")) as servers,
         run_stack(servers, network, roles=["forecast"]) as stack,
     ):
-        rows = store_history(stack, traffic, NOW - 28 * DAY, NOW + 24)
-        print(f"{network.segment_count:,} segments, {rows:,} moments over four weeks")
+        rows = store_history(stack, traffic, NOW - given.days * DAY, NOW + 24)
+        print(f"{network.segment_count:,} segments, {rows:,} moments over {given.days} days")
         worker = stack.supervisor.processes["forecast"].pid
         pin_tree(worker, WORKER_CORE)
         pin_tree(servers.postgres.process.pid, WORKER_CORE)

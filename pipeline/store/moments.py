@@ -1,11 +1,15 @@
 """Moments by segment and bin."""
 
+from typing import Any
+
 import numpy as np
 
 from pipeline.arrays import Ints
+from pipeline.forecast.calendar import BINS_PER_DAY
 from pipeline.moments.statistics import Moments
 from pipeline.store.binary_copy import copy_in, copy_out
 from pipeline.store.database import Cursor, one_value
+from pipeline.store.moment_partitions import partitions_between, partitions_for
 from pipeline.store.networks import StoredNetwork
 
 MOMENT_TYPES = (np.int32, np.int32, np.float64, np.float64, np.float64, np.float64)
@@ -18,14 +22,18 @@ def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None
     cursor.execute(
         "CREATE TEMP TABLE IF NOT EXISTS new_moments (LIKE moment_sums) ON COMMIT DELETE ROWS"
     )
-    keys = stored.keys[moments.segment]
-    columns = [moments.bin, keys, moments.count, moments.samples, moments.mean_s, moments.m2]
-    typed = [np.asarray(column, kind) for column, kind in zip(columns, MOMENT_TYPES, strict=True)]
-    copy_in(cursor, "new_moments", typed)
+    for partition in partitions_for(cursor, moments.bin):
+        own = moments.between(partition.first_bin, partition.end_bin)
+        columns = [own.bin, stored.keys[own.segment], own.count, own.samples, own.mean_s, own.m2]
+        copy_in(cursor, "new_moments", list(map(np.asarray, columns, MOMENT_TYPES)))
+        _merge_new_moments(cursor, partition.name)
+
+
+def _merge_new_moments(cursor: Cursor, table: str) -> None:
     # Every worker locks rows in key order, so none can deadlock with another.
     cursor.execute(
-        """WITH taken AS (DELETE FROM new_moments RETURNING *)
-           INSERT INTO moment_sums AS was SELECT * FROM taken ORDER BY bin, segment_key
+        f"""WITH taken AS (DELETE FROM new_moments RETURNING *)
+           INSERT INTO {table} AS was SELECT * FROM taken ORDER BY bin, segment_key
            ON CONFLICT (bin, segment_key) DO UPDATE SET
                count = was.count + excluded.count,
                samples = was.samples + excluded.samples,
@@ -52,15 +60,41 @@ def read_moments(
     if segments is not None:
         # `+ 0` makes it a hashed filter, not a search of the index for each key in each bin.
         query += " AND segment_key + 0 = ANY(%s::int[])"
-        parameters.append("{" + ",".join(map(str, stored.keys[segments].tolist())) + "}")
-    bins, keys, *sums = copy_out(cursor, query, parameters, MOMENT_TYPES)
-    moments = Moments(bins, stored.segments_of(keys), *sums)
-    order = np.lexsort((moments.segment, moments.bin))
-    return moments[order[moments.segment[order] >= 0]]
+        parameters.append(_as_array(stored.keys[segments]))
+    return _read(cursor, stored, query, parameters)
+
+
+def read_day_of(cursor: Cursor, stored: StoredNetwork, bins: range, segments: Ints) -> Moments:
+    """`bins` are of one UTC day. Unlike `read_moments`, it touches no other segment's rows."""
+    if not (found := partitions_between(cursor, bins.start, bins.stop)):
+        return Moments.merge([])
+    if found[0].has_segment_index:
+        query = f"""SELECT * FROM {found[0].name}
+                    WHERE segment_key = ANY(%(keys)s::int[]) AND bin / {BINS_PER_DAY} = %(day)s"""
+    else:  # OFFSET keeps this a search of the primary key for each bin and segment
+        query = f"""SELECT found.* FROM generate_series(%(first)s, %(last)s) AS wanted_bin,
+                        unnest(%(keys)s::int[]) AS wanted_key,
+                        LATERAL (SELECT * FROM {found[0].name}
+                                 WHERE (bin, segment_key) = (wanted_bin, wanted_key)
+                                 OFFSET 0) AS found"""
+    parameters = {
+        "keys": _as_array(np.sort(stored.keys[segments])),
+        "day": bins.start // BINS_PER_DAY,
+        "first": bins.start,
+        "last": bins.stop - 1,
+    }
+    cursor.execute("SET LOCAL enable_seqscan = off")
+    moments = _read(cursor, stored, query, parameters)
+    cursor.execute("SET LOCAL enable_seqscan TO DEFAULT")
+    return moments.between(bins.start, bins.stop)
 
 
 def newest_bin_before(cursor: Cursor, end_bin: int) -> int | None:
-    return one_value(cursor, "SELECT max(bin) FROM moment_sums WHERE bin < %s", [end_bin])
+    for partition in reversed(partitions_between(cursor, 0, end_bin)):
+        query = f"SELECT max(bin) FROM {partition.name} WHERE bin < %s"
+        if (newest := one_value(cursor, query, [end_bin])) is not None:
+            return newest
+    return None
 
 
 def bin_range(cursor: Cursor) -> range:
@@ -68,3 +102,14 @@ def bin_range(cursor: Cursor) -> range:
     cursor.execute("SELECT min(bin), max(bin) FROM moment_sums")
     first, last = cursor.fetchone() or (None, None)
     return range(0) if first is None or last is None else range(first, last + 1)
+
+
+def _read(cursor: Cursor, stored: StoredNetwork, query: str, parameters: Any) -> Moments:
+    bins, keys, *sums = copy_out(cursor, query, parameters, MOMENT_TYPES)
+    moments = Moments(bins, stored.segments_of(keys), *sums)
+    order = np.argsort(moments.bin.astype(np.int64) << 32 | moments.segment)
+    return moments[order[moments.segment[order] >= 0]]
+
+
+def _as_array(keys: Ints) -> str:
+    return "{" + ",".join(map(str, keys.tolist())) + "}"

@@ -15,6 +15,7 @@ import numpy as np
 from psycopg2.extras import execute_values
 
 from pipeline.arrays import Ints
+from pipeline.forecast.calendar import BINS_PER_DAY
 from pipeline.forecast.districts import District
 from pipeline.forecast.profile_sums import ProfileSums
 from pipeline.forecast.training_data import TrainingData, observed_days
@@ -22,13 +23,22 @@ from pipeline.moments.statistics import Moments
 from pipeline.store.binary_copy import copy_out
 from pipeline.store.clock import changing_clock
 from pipeline.store.database import Cursor, one_value
-from pipeline.store.moments import MOMENT_TYPES, newest_bin_before, read_moments
+from pipeline.store.moment_partitions import (
+    END_OF_TIME,
+    MomentPartition,
+    drop_partition,
+    partitions_between,
+    stop_writes,
+    unless_in_use,
+)
+from pipeline.store.moments import MOMENT_TYPES, newest_bin_before, read_day_of, read_moments
 from pipeline.store.networks import StoredNetwork
 
 _LOCK = "hashtext(current_schema || ' profile archive')"
-_END_OF_TIME = 2**31 - 1
-# One pass takes about this many, so that a shorter retention cannot stall ingest.
+# A pass ends with the day in which it has taken this many, so that
+# a shorter retention cannot stall ingest.
 _MOMENTS_AT_ONCE = 200_000
+_BINS_AT_ONCE = 24
 _ROW = np.dtype(
     [(name, "<i4") for name in ("first_bin", "last_bin")]
     + [(name, "<f4") for name in ("weight", "log_mean", "log_variance", "mean_s")]
@@ -37,7 +47,7 @@ _ROW = np.dtype(
 
 def read_profile_sums(cursor: Cursor, stored: StoredNetwork) -> ProfileSums:
     """Everything known: the archive, and the moments that are retained."""
-    return _read_sums(cursor, stored, _END_OF_TIME)
+    return _read_sums(cursor, stored, END_OF_TIME)
 
 
 def import_profile_sums(cursor: Cursor, stored: StoredNetwork, sums: ProfileSums) -> int:
@@ -64,18 +74,51 @@ def read_training_data(
 
 
 def archive_moments(cursor: Cursor, before_bin: int) -> bool:
-    """Move the oldest of the moments before a bin to the archive. False if none was moved."""
-    if newest_bin_before(cursor, before_bin) is None:
-        return False
+    """Move the oldest whole days before a bin to the archive. False if nothing was done.
+
+    Commit soon after: a dropped partition holds up all use of the moments until then.
+    """
+    before_bin -= before_bin % BINS_PER_DAY
     if not one_value(cursor, f"SELECT pg_try_advisory_xact_lock({_LOCK})"):
         return False  # a fit is reading, and the next pass will do
-    query = """DELETE FROM moment_sums WHERE bin < least(%s,
-                   (SELECT bin + 1 FROM moment_sums ORDER BY bin OFFSET %s LIMIT 1)) RETURNING *"""
-    moments = Moments(*copy_out(cursor, query, [before_bin, _MOMENTS_AT_ONCE], MOMENT_TYPES))
+    if not (expired := partitions_between(cursor, 0, before_bin)):
+        return False
+    with unless_in_use(cursor):
+        return _archive(cursor, expired, before_bin)
+    return False
+
+
+def _archive(cursor: Cursor, expired: list[MomentPartition], before_bin: int) -> bool:
     # By key, so that a road which is off the map today has its history if it comes back.
     zone = ZoneInfo(one_value(cursor, "SELECT timezone FROM network"))
-    _add_to_archive(cursor, ProfileSums.empty().adding(moments, zone), zone)
-    return bool(len(moments))
+    sums, taken, emptied = ProfileSums.empty(), 0, []
+    for partition in expired:
+        stop_writes(cursor, partition)
+        for moments in _take_expired(cursor, partition, before_bin):
+            sums, taken = sums.adding(moments, zone), taken + len(moments)
+        if not partition.is_shared or not one_value(
+            cursor, f"SELECT 1 FROM {partition.name} LIMIT 1"
+        ):
+            emptied.append(partition)
+        if taken >= _MOMENTS_AT_ONCE:
+            break
+    _add_to_archive(cursor, sums, zone)
+    for partition in emptied:
+        drop_partition(cursor, partition)
+    return bool(taken or emptied)
+
+
+def _take_expired(cursor: Cursor, partition: MomentPartition, before_bin: int) -> Iterator[Moments]:
+    """All of a day's own partition, which is left to be dropped. From a shared one, the oldest."""
+    table = partition.name
+    if partition.is_shared:
+        query = f"""DELETE FROM {table} WHERE bin < least(%s,
+                        (SELECT bin + 1 FROM {table} ORDER BY bin OFFSET %s LIMIT 1)) RETURNING *"""
+        yield Moments(*copy_out(cursor, query, [before_bin, _MOMENTS_AT_ONCE], MOMENT_TYPES))
+        return
+    for first in range(partition.first_bin, partition.end_bin, _BINS_AT_ONCE):
+        query = f"SELECT * FROM {table} WHERE bin >= %s AND bin < %s"
+        yield Moments(*copy_out(cursor, query, [first, first + _BINS_AT_ONCE], MOMENT_TYPES))
 
 
 def _read_sums(cursor: Cursor, stored: StoredNetwork, end_bin: int) -> ProfileSums:
@@ -91,10 +134,16 @@ def _read_past(
     """The archive, and then the moments before `end_bin` a day at a time, newest first."""
     cursor.execute(f"SELECT pg_advisory_xact_lock_shared({_LOCK})")
     archive = _read_archive(cursor, stored.keys if segments is None else stored.keys[segments])
+
+    def read(day: range) -> Moments:
+        if segments is None or len(segments) == len(stored.keys):
+            return read_moments(cursor, stored, day.start, day.stop)
+        return read_day_of(cursor, stored, day, segments)
+
     days = observed_days(partial(newest_bin_before, cursor), end_bin)
     return (
         replace(archive, segment=stored.segments_of(archive.segment)),
-        ((day, read_moments(cursor, stored, day.start, day.stop, segments)) for day in days),
+        ((day, read(day)) for day in days),
     )
 
 

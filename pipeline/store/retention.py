@@ -24,12 +24,7 @@ def prune(cursor: Cursor, settings: Settings) -> None:
         return  # another worker is at it
     clock, now = read_clock(cursor), time.time()
     if clock.watermark is not None:
-        before = clock.watermark - settings.keep_moments_days * _DAY_S
-        if clock.is_taking_history or now - clock.revised_at < _TIME_TO_LEARN_S:
-            archive_surplus(cursor, settings)
-        else:
-            archive_moments(cursor, bin_of(before))
-        _prune_traffic(cursor, before)
+        _prune_traffic(cursor, clock.watermark - settings.keep_moments_days * _DAY_S)
     cursor.execute(
         """DELETE FROM trips WHERE updated_at < to_timestamp(%(trips)s);
            DELETE FROM dead_letters WHERE refused_at < to_timestamp(%(trips)s);
@@ -40,6 +35,11 @@ def prune(cursor: Cursor, settings: Settings) -> None:
             "positions": now - settings.keep_positions_days * _DAY_S,
         },
     )
+    # Last, because ingest waits from when a partition is dropped until the commit.
+    if clock.is_taking_history or now - clock.revised_at < _TIME_TO_LEARN_S:
+        archive_surplus(cursor, settings)
+    elif clock.watermark is not None:
+        archive_moments(cursor, bin_of(clock.watermark - settings.keep_moments_days * _DAY_S))
 
 
 def archive_surplus(cursor: Cursor, settings: Settings) -> bool:

@@ -20,6 +20,7 @@ from pipeline.store.clock import read_clock
 from pipeline.store.database import Cursor
 from pipeline.store.forecasters import ForecasterStore
 from pipeline.store.forecasts import forecast_times
+from pipeline.store.moment_partitions import index_ended_day
 from pipeline.store.moments import read_moments
 from pipeline.store.profile_sums import read_training_data
 from pipeline.store.retention import archive_surplus
@@ -131,6 +132,8 @@ class _ForecastRole:
         settings, started = self._worker.settings, time.monotonic()
         # Years of history are then read once, not by every fit until ingest has pruned them.
         while not settings.external_clock and database.run(lambda c: archive_surplus(c, settings)):
+            pass
+        while len(self._districts) > 1 and database.run(lambda c: index_ended_day(c, end_bin)):
             pass
         # Before the moments, so that history which comes in meanwhile brings another fit.
         revision = database.run(read_clock).revision_before(end_bin * BIN_S)
