@@ -55,7 +55,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--test-from", default="2014-08-26T01:00Z")
-    parser.add_argument("--test-until", default="2014-08-28T00:00Z")
+    parser.add_argument("--test-until", default="2014-08-29T00:00Z")
     parser.add_argument("--runs", type=int, default=RUNS)
     given = parser.parse_args()
     data, period = given.data / "aarhus", (given.test_from, given.test_until)

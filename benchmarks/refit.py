@@ -88,7 +88,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--segments", type=int, default=9000, help="of the smaller city")
     parser.add_argument("--times", type=int, default=10)
-    parser.add_argument("--days", type=int, default=5)
+    parser.add_argument("--days", type=int, default=4)
     given = parser.parse_args()
     os.sched_setaffinity(0, WORKER_CORE)
     with throwaway_servers(Settings(log_level="ERROR")) as servers:

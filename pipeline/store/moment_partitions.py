@@ -40,20 +40,25 @@ class MomentPartition(NamedTuple):
         return self.end_bin - self.first_bin > BINS_PER_DAY
 
 
-def partitions_between(cursor: Cursor, first_bin: int, end_bin: int) -> list[MomentPartition]:
-    """Those that hold any of these bins, oldest first. None is dropped until the commit."""
+def partitions_between(
+    cursor: Cursor, first_bin: int, end_bin: int, *, after: str = ""
+) -> list[MomentPartition]:
+    """Those that hold any of these bins, oldest first. None is dropped until the commit.
+
+    `after` is a statement of the caller's, which saves a round trip by going first in this one.
+    """
     cursor.execute(
-        """LOCK TABLE ONLY moment_sums IN ACCESS SHARE MODE;
+        f"""{after} LOCK TABLE ONLY moment_sums IN ACCESS SHARE MODE;
            SELECT * FROM moment_partitions WHERE end_bin > %s AND first_bin < %s ORDER BY 1""",
         [int(first_bin), int(end_bin)],
     )
     return [MomentPartition(*row) for row in cursor]
 
 
-def partitions_for(cursor: Cursor, bins: Ints) -> list[MomentPartition]:
+def partitions_for(cursor: Cursor, bins: Ints, *, after: str = "") -> list[MomentPartition]:
     """Likewise, made where they are missing. `bins` are in rising order."""
     days = (np.unique(bins // BINS_PER_DAY) * BINS_PER_DAY).tolist()
-    found = partitions_between(cursor, days[0], days[-1] + 1)
+    found = partitions_between(cursor, days[0], days[-1] + 1, after=after)
     if not all(_holding(found, day) for day in days):
         # One worker at a time, so that each sees what the one before it has made.
         cursor.execute("LOCK TABLE ONLY moment_sums IN SHARE UPDATE EXCLUSIVE MODE")

@@ -19,10 +19,10 @@ def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None
     """Merge into what is stored, by the same update as `Moments.merge`."""
     if not len(moments):
         return
-    cursor.execute(
-        "CREATE TEMP TABLE IF NOT EXISTS new_moments (LIKE moment_sums) ON COMMIT DELETE ROWS"
+    staging = (
+        "CREATE TEMP TABLE IF NOT EXISTS new_moments (LIKE moment_sums) ON COMMIT DELETE ROWS;"
     )
-    for partition in partitions_for(cursor, moments.bin):
+    for partition in partitions_for(cursor, moments.bin, after=staging):
         own = moments.between(partition.first_bin, partition.end_bin)
         columns = [own.bin, stored.keys[own.segment], own.count, own.samples, own.mean_s, own.m2]
         copy_in(cursor, "new_moments", list(map(np.asarray, columns, MOMENT_TYPES)))
@@ -71,14 +71,16 @@ def read_day_of(cursor: Cursor, stored: StoredNetwork, bins: range, segments: In
     if found[0].has_segment_index:
         query = f"""SELECT * FROM {found[0].name}
                     WHERE segment_key = ANY(%(keys)s::int[]) AND bin / {BINS_PER_DAY} = %(day)s"""
-    else:  # OFFSET keeps this a search of the primary key for each bin and segment
+    else:  # OFFSET keeps this a search of the primary key, for each bin and each run of keys
         query = f"""SELECT found.* FROM generate_series(%(first)s, %(last)s) AS wanted_bin,
-                        unnest(%(keys)s::int[]) AS wanted_key,
-                        LATERAL (SELECT * FROM {found[0].name}
-                                 WHERE (bin, segment_key) = (wanted_bin, wanted_key)
-                                 OFFSET 0) AS found"""
+                        unnest(%(lows)s::int[], %(highs)s::int[]) AS run (low, high),
+                        LATERAL (SELECT * FROM {found[0].name} WHERE bin = wanted_bin
+                                 AND segment_key BETWEEN low AND high OFFSET 0) AS found"""
+    keys = np.sort(stored.keys[segments])
     parameters = {
-        "keys": _as_array(np.sort(stored.keys[segments])),
+        "keys": _as_array(keys),
+        "lows": _as_array(keys[~np.isin(keys - 1, keys)]),
+        "highs": _as_array(keys[~np.isin(keys + 1, keys)]),
         "day": bins.start // BINS_PER_DAY,
         "first": bins.start,
         "last": bins.stop - 1,

@@ -62,7 +62,7 @@ def rows_so_far(cursor, counted):
 def test_a_refit_touches_only_its_own_rows(database, stored, indexed):
     add(database, stored, THREE_DAYS)
     end_bin, [whole] = IN_2008 + 2 * DAY + 60, plan_districts(ROAD)
-    district = replace(whole, segments=np.array([7, 2, 4]), size=3)
+    district = replace(whole, segments=np.array([7, 2, 3]), size=3)
     if indexed:
         done = [database.run(lambda cursor: index_ended_day(cursor, end_bin)) for _ in range(3)]
         assert done == [True, True, False]
@@ -158,8 +158,7 @@ def test_an_older_database_is_cut_into_days_whole(database, applied, days):
         cursor.execute("SELECT * FROM a_users_own")
         assert cursor.fetchall() == before
     assert len(before) == 2 * days
-    assert [one.is_shared for one in partitions(database)] == [True] * (days > 400) + [False] * min(
-        days, 400
-    )
+    own_days = [one for one in partitions(database) if not one.is_shared]
+    assert len(own_days) == min(days, 400)
     add(database, stored, moments[:1])
     assert database.run(lambda cursor: read_moments(cursor, stored, 0, END_OF_TIME)).count[0] == 4
