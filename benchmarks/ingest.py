@@ -48,7 +48,7 @@ class Load:
 
 
 PARTS = {
-    "speed": [Load("single records", 400_000, 1), Load("arrays of 500", 3_000_000, 500)],
+    "speed": [Load("single records", 300_000, 1), Load("arrays of 500", 3_000_000, 500)],
     "memory": [Load("arrays, for long", 30_000_000, 500, longest_s=np.inf, runs=1)],
     "sparse": [Load("a new row each", 1_500_000, 500, per_bin=SEGMENTS // 10)],
 }

@@ -27,6 +27,7 @@ _LEAST_FULL_BYTES, _MOST_FULL_BYTES = 12_000_000, 48_000_000
 _QUICK_BATCH_S = 3.0
 _MESSAGE_OVERHEAD_BYTES = 200
 _LINGER_S = 0.1  # lets single records gather, so that they share a transaction
+_LINGER_BEHIND_S = 1.0  # lets a backlog fill its batch
 _TICK_EVERY_S = 0.5
 _STOP_WITHIN_S = 3.0
 
@@ -114,8 +115,7 @@ class _Agent:
     async def _work(self, consumer: ExcerptConsumer) -> None:
         ticked_at = 0.0
         while not self._stopping.is_set():
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._full.wait(), _LINGER_S)
+            await self._linger()
             try:
                 consumer.raise_group_error()
             except Exception as error:
@@ -130,6 +130,15 @@ class _Agent:
                     ticked_at = time.monotonic()
             except StalePositionError:
                 consumer.ask_for_seek()
+
+    async def _linger(self) -> None:
+        deadline = time.monotonic() + _LINGER_BEHIND_S
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._full.wait(), _LINGER_S)
+            behind = {event.message.tp: event.value.has_more for event in self._events}
+            if self._full.is_set() or not any(behind.values()) or time.monotonic() > deadline:
+                return
 
     async def _store(self, consumer: ExcerptConsumer) -> None:
         was_full, began = self._full.is_set(), time.monotonic()

@@ -33,6 +33,7 @@ class Excerpt:
     end: int
     messages: list[Message]
     seek: int  # the number of the seek that it follows from
+    has_more: bool  # the broker had more to give
 
     @property
     def has_empty_end(self) -> bool:
@@ -116,7 +117,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                     Message(name, tp.partition, one.offset, one.key, one.value, _timestamp(one))
                     for one in fetched.get(tp, ())
                 ]
-                excerpts[tp] = [Excerpt(start, end, messages, self.seeks_made)]
+                has_more = end < (state.lso or 0)
+                excerpts[tp] = [Excerpt(start, end, messages, self.seeks_made, has_more)]
                 self._positions[tp] = end
         return excerpts
 
