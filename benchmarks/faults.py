@@ -6,7 +6,7 @@ from tests.faults import run_faults
 
 
 def main(seed: int) -> None:
-    done, findings = run_faults(seed=seed, count=50, pause_s=4)
+    done, findings = run_faults(seed=seed, count=50, pause_s=4, freeze_s=40)
     for name, count in (done | findings).items():
         print(f"{name:<36}{count:>9,}")
     sys.exit(any(findings.values()))

@@ -19,21 +19,25 @@ from pipeline.matching.matcher import Matcher
 from pipeline.settings import Settings
 from pipeline.simulation.city import generate_city
 from pipeline.stack import processes
-from pipeline.stack.broker import EmbeddedBroker
 from pipeline.stack.postgres import EmbeddedPostgres
 from pipeline.stack.running import run_stack
 from pipeline.stack.servers import Servers
 from pipeline.stack.supervisor import spawn_role
 from pipeline.store.activity import STREAM_ROLES
+from pipeline.store.offsets import read_offsets
 from pipeline.store.outbox import Outgoing
+from pipeline.streams.log_reader import LogReader
 from pipeline.streams.subscriber import Subscriber
-from schemas.topics import DEAD_LETTERS
-from tests.gateway import Gateway
+from schemas.topics import BY_NAME, DEAD_LETTERS, GPS_FIXES, LINK_TIMES, TRIP_EVENTS
+from tests.broker_faults import faulty_broker
 
 START = 1_700_000_400.0
 TICK_S = 20  # of event time
 POISON = [b"\xff\xfe not text", b"[" * 5000, b'{"segment_id": ', b"", b"[7]"]
-FAULTS = ("kill", "terminate", "join", "leave", "drop kafka", "drop postgres", "restart postgres")
+FAULTS = (
+    *("kill", "terminate", "freeze", "join", "leave"),
+    *("drop kafka", "cut logs", "refuse letters", "drop postgres", "restart postgres"),
+)
 
 
 class Load:
@@ -45,18 +49,24 @@ class Load:
         self._now = START
         self._on = [self._random.randrange(self._network.segment_count) for _ in range(8)]
         self.link_times, self.fixes, self.trip_events, self.poison = [], [], set(), 0
+        self.cuts = 0  # of logs, each of which lost records that had been stored
+        self.pause = threading.Lock()
 
     def run(self, stop):
         while not stop.wait(0.1):
-            self._now += TICK_S
-            self._send_link_times()
-            for vehicle in range(len(self._on)):
-                self._drive(vehicle)
-            if self._random.random() < 0.1:
-                topic = self._random.choice(["link-times", "gps-fixes", "trip-events"])
-                self._publisher.send(Outgoing(topic, self._random.choice(POISON)))
-                self.poison += 1
-            self._publisher.flush()
+            with self.pause:
+                self._now += TICK_S
+                self._send_link_times()
+                for vehicle in range(len(self._on)):
+                    self._drive(vehicle)
+                if self._random.random() < 0.1:
+                    topic = self._random.choice(["link-times", "gps-fixes", "trip-events"])
+                    self.send_poison(topic, self._random.choice(POISON))
+                self._publisher.flush()
+
+    def send_poison(self, topic, value):
+        self._publisher.send(Outgoing(topic, value))
+        self.poison += 1
 
     def _send(self, topic, value, key=None):
         self._publisher.send(Outgoing(topic, json.dumps(value).encode(), key and key.encode()))
@@ -113,8 +123,9 @@ class Load:
 class Workers:
     """Restarts whichever has died, as an orchestrator would."""
 
-    def __init__(self, settings):
-        self._settings = settings
+    def __init__(self, settings, freeze_s):
+        self._settings, self._freeze_s = settings, freeze_s
+        self._thaws = []
         self._left = []
         self.running = {
             role: [spawn_role(settings, role) for _ in range(2)] for role in STREAM_ROLES
@@ -140,24 +151,28 @@ class Workers:
         self._left.append(self.running[role].pop(0))
         self._left[-1].terminate()
 
+    def freeze(self, role):
+        worker = self.running[role][0]
+        worker.send_signal(signal.SIGSTOP)
+        self._thaws.append(threading.Timer(self._freeze_s, worker.send_signal, [signal.SIGCONT]))
+        self._thaws[-1].start()
+
     def stop(self):
+        for thaw in self._thaws:
+            thaw.join()
         processes.stop([*self._left, *(w for workers in self.running.values() for w in workers)])
 
 
-def run_faults(*, seed, count, pause_s):
+def run_faults(*, seed, count, pause_s, freeze_s):
     """Returns what was done and sent, and the audit's findings: all zero if nothing went wrong."""
     chooser = random.Random(seed)
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(TemporaryDirectory()))
-        gateway = Gateway()
-        cleanup.callback(gateway.close)
-        broker = EmbeddedBroker(folder, behind_port=gateway.port)
-        cleanup.callback(broker.stop)
-        gateway.target_port = broker.port
+        address, gateway = cleanup.enter_context(faulty_broker(folder))
         postgres = EmbeddedPostgres(folder)
         cleanup.callback(postgres.close)
         settings = Settings(
-            kafka=broker.address,
+            kafka=address,
             postgres=postgres.url,
             session_timeout_s=6,
             log_level="ERROR",
@@ -165,7 +180,7 @@ def run_faults(*, seed, count, pause_s):
         )
         network = generate_city(seed=seed, nodes=150)
         stack = cleanup.enter_context(run_stack(Servers(settings), network, roles=()))
-        workers = Workers(settings)
+        workers = Workers(settings, freeze_s)
         cleanup.callback(workers.stop)
 
         load, stop = Load(stack, seed), threading.Event()
@@ -178,33 +193,44 @@ def run_faults(*, seed, count, pause_s):
         for kind in kinds:
             # The forecaster holds nothing that is audited, so it is struck less often.
             [role] = chooser.choices(STREAM_ROLES, weights=[2, 1, 2])
-            _inject(kind, role, workers, gateway, postgres, stack)
+            _inject(kind, role, workers, gateway, postgres, stack, load)
             workers.tend(pause_s * chooser.uniform(0.5, 1.5))
         assert sender.is_alive(), "the load stopped early"
         stop.set()
         sender.join()
-        _tend_until(workers, lambda: not stack.unprocessed() and not _count(stack, "outbox"))
+        _tend_until(workers, lambda: _is_stored(stack, load) and not _count(stack, "outbox"))
         done = dict(Counter(kinds)) | {"poison messages": load.poison, "fixes": len(load.fixes)}
         done |= {"link times": len(load.link_times), "trip events": len(load.trip_events)}
         findings = _audit_moments(stack, load) | _audit_decisions(stack, load)
         findings |= _audit_dead_letters(stack, load)
+        findings["losses told that were none"] = _count(stack, "losses") - load.cuts
         last_closed = (max(fix[1] for fix in load.fixes) - 60) // 600 * 600
         _tend_until(workers, lambda: (stack.forecast_time() or 0) >= last_closed - 600)
         return done, findings
 
 
-def _inject(kind, role, workers, gateway, postgres, stack):
+def _inject(kind, role, workers, gateway, postgres, stack, load):
     match kind:
         case "kill" | "terminate":
             workers.running[role][0].send_signal(
                 signal.SIGKILL if kind == "kill" else signal.SIGTERM
             )
+        case "freeze":
+            workers.freeze(role)
         case "join":
             workers.join(role)
         case "leave":
             workers.leave(role)
         case "drop kafka":
             gateway.drop_connections()
+        case "cut logs":
+            with load.pause:
+                _tend_until(workers, lambda: _is_stored(stack, load))
+                load.cuts += _cut_logs(stack, gateway)
+        case "refuse letters":
+            gateway.faults.max_bytes[stack.settings.topic(DEAD_LETTERS)] = 2000
+            with load.pause:
+                load.send_poison("link-times", b"[" * 5000)
         case "drop postgres":
             _rows(
                 stack,
@@ -214,6 +240,32 @@ def _inject(kind, role, workers, gateway, postgres, stack):
         case "restart postgres":
             processes.stop([postgres.process], signal.SIGQUIT)  # no checkpoint: it must recover
             postgres.start()
+
+
+def _extents(stack):
+    with LogReader(stack.settings) as reader:
+        return reader.extents(reader.partitions([LINK_TIMES, GPS_FIXES, TRIP_EVENTS]))
+
+
+def _is_stored(stack, load):
+    stack.publisher.flush()
+    if _count(stack, "losses") < load.cuts:  # a cut log may have grown back to the stored offset
+        return False
+    stored = stack.database.run(lambda cursor: read_offsets(cursor, stack.topic_ids))
+    return all(stored.get(one, 0) == extent.stop for one, extent in _extents(stack).items())
+
+
+def _cut_logs(stack, gateway):
+    """As a power cut would: each input loses its last batch. Returns how many did."""
+    cuts = 0
+    for (topic, number), extent in _extents(stack).items():
+        log = gateway.faults.logs[stack.settings.topic(BY_NAME[topic]), number]
+        log.end += extent.stop - log.seen_end  # the answer to a sender may have been dropped
+        if log.last_batch < extent.stop:
+            log.cut(log.last_batch)
+            cuts += 1
+    gateway.drop_connections()
+    return cuts
 
 
 def _tend_until(workers, condition):
@@ -287,4 +339,8 @@ def _audit_decisions(stack, load):
 def _audit_dead_letters(stack, load):
     with Subscriber(stack.settings, DEAD_LETTERS, from_start=True) as subscriber:
         letters = {(one.topic, one.partition, one.offset, one.index) for one in _drain(subscriber)}
-    return {"dead letters missing or extra": abs(len(letters) - load.poison)}
+    # After a cut, two records can have had the same place.
+    prefix = stack.settings.topic_prefix
+    rows = _rows(stack, 'SELECT topic, partition, "offset", index FROM dead_letters')
+    places = {(f"{prefix}.{topic}", *place) for topic, *place in rows}
+    return {"dead letters missing or extra": abs(len(rows) - load.poison) + len(letters ^ places)}

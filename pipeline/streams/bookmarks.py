@@ -40,7 +40,7 @@ class Bookmarks:
         """Where to read each from, after making up for whatever its log has lost."""
         self._audited, self._leadership = (), {}
         leadership = self._describe({topic for topic, _ in partitions})
-        stored = self.read()
+        stored = self._read()
         with LogReader(self._settings) as reader:
             losses = {
                 one: LogAudit(
@@ -53,10 +53,10 @@ class Bookmarks:
             if loss and not self._accept(partition, stored.get(partition, 0), loss):
                 return self.resume(partitions)
         self._audited, self._leadership = set(partitions), leadership
-        stored = self.read()
+        stored = self._read()
         return {partition: stored.get(partition, 0) for partition in partitions}
 
-    def read(self) -> dict[Partition, int]:
+    def _read(self) -> dict[Partition, int]:
         return self._database.run(partial(offsets.read_offsets, topic_ids=self._topic_ids))
 
     def check(self, topics: Collection[str] | None = None) -> None:

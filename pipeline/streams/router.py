@@ -1,84 +1,126 @@
 """The router role: a kafka-python consumer that answers trip events with decisions."""
 
 import gc
-import signal
 import sys
 import threading
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
-from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition
+from kafka import ConsumerRebalanceListener, KafkaConsumer, TopicPartition, errors
 
 from pipeline.settings import Settings
+from pipeline.store.offsets import Partition
 from pipeline.streams import metrics
 from pipeline.streams.batch import Message
 from pipeline.streams.clients import FETCH_WAIT_MS, connect_consumer, kafka_failures
+from pipeline.streams.stopping import stop_on_signals
 from pipeline.streams.trip_events import TripEventHandler
-from pipeline.streams.worker import Worker
+from pipeline.streams.worker import StalePositionError, Worker
 from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
 
 # Small batches keep each decision prompt, and each poll far inside max.poll.interval.ms.
 _MAX_POLL_MESSAGES = 128
 _MAX_POLL_INTERVAL_MS = 900_000
-_COMMIT_EVERY_S = 5.0
+_COMMIT_EVERY_S = 2.0
 # A batch takes the GIL back dozens of times, and by default may wait 5 ms for it each time.
 _SWITCH_THREADS_EVERY_S = 0.0005
+_POSITION_ERRORS = (
+    StalePositionError,
+    errors.OffsetOutOfRangeError,
+    errors.LogTruncationError,
+    errors.NoOffsetForPartitionError,
+)
+# For a partition that a rebalance has just taken away. The listener hears of that too.
+_UNASSIGNED = (ValueError, KeyError, errors.IllegalStateError)
 
 
 def run_router(settings: Settings) -> None:
-    stopping = threading.Event()
     with Worker.start(settings, "router") as worker:
         handler = TripEventHandler(worker)
         sys.setswitchinterval(_SWITCH_THREADS_EVERY_S)
         gc.freeze()  # or each full collection would stall the events to walk numba's objects
         consumer = connect_consumer(
             settings,
-            group_id=f"{settings.topic_prefix}.router",
+            group_id=worker.group_id,
+            auto_offset_reset="none",
             isolation_level="read_committed",
             max_poll_interval_ms=_MAX_POLL_INTERVAL_MS,
             session_timeout_ms=int(settings.session_timeout_s * 1000),
             heartbeat_interval_ms=int(settings.session_timeout_s * 1000 / 6),
         )
-        for stop_signal in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop_signal, lambda *_: stopping.set())
-        assignment = _Assignment()
+        loop = _RouterLoop(consumer, worker, handler)
         try:
-            _consume(consumer, assignment, worker, handler, stopping)
+            loop.run(stop_on_signals())
         finally:
             # Leaving halfway through a join jams the embedded broker's group for good.
             # A member that just vanishes is timed out.
-            if assignment.settled:
+            if loop.assignment.settled:
                 consumer.close(autocommit=False, timeout_ms=2000)
 
 
-def _consume(
-    consumer: KafkaConsumer,
-    assignment: "_Assignment",
-    worker: Worker,
-    handler: TripEventHandler,
-    stopping: threading.Event,
-) -> None:
-    names = {worker.settings.topic(topic): topic.name for topic in (TRIP_EVENTS, ROAD_EVENTS)}
-    consumer.subscribe(list(names), listener=assignment)
-    committed_at = time.monotonic()
-    while not stopping.is_set():
-        with kafka_failures(worker.settings):
-            records = _poll(consumer, assignment)
-            if assignment.changed:
-                assignment.changed = False
-                _resume(consumer, worker, names)
-                continue  # what was polled came from Kafka's offsets, not ours
-            if time.monotonic() - committed_at > _COMMIT_EVERY_S and not records:
-                # Only for outside tools that watch the group's lag.
-                consumer.commit_async(callback=lambda *_: None)
-                committed_at = time.monotonic()
-        worker.check_in()
-        handler.handle(
-            [Message(names[r.topic], r.partition, r.offset, r.key, r.value) for r in records]
-        )
-        for record in records:
-            metrics.DECISION_SECONDS.observe(max(time.time() - record.timestamp / 1000, 0))
+class _RouterLoop:
+    def __init__(self, consumer: KafkaConsumer, worker: Worker, handler: TripEventHandler) -> None:
+        self._consumer, self._worker, self._handler = consumer, worker, handler
+        self._names = {worker.settings.topic(one): one.name for one in (TRIP_EVENTS, ROAD_EVENTS)}
+        self._done: dict[Partition, int] = {}  # the offsets that are stored
+        self._committed_at = time.monotonic()
+        self.assignment = _Assignment()
+
+    def run(self, stopping: threading.Event) -> None:
+        self._consumer.subscribe(list(self._names), listener=self.assignment)
+        while not stopping.is_set():
+            with kafka_failures(self._worker.settings):
+                try:
+                    self._step()
+                except _POSITION_ERRORS:
+                    self.assignment.changed = True
+
+    def _step(self) -> None:
+        if self.assignment.changed and self.assignment.settled:
+            self._resume()
+        records = _poll(self._consumer, self.assignment)
+        self._worker.check_in()
+        if self.assignment.changed:
+            return  # what was polled came from Kafka's offsets, not ours
+        messages = [
+            Message(self._names[r.topic], r.partition, r.offset, r.key, r.value, r.timestamp)
+            for r in records
+        ]
+        self._handler.handle(messages)
+        for message in messages:
+            self._done[message.topic, message.partition] = message.offset + 1
+            metrics.DECISION_SECONDS.observe(max(time.time() - message.timestamp / 1000, 0))
+        if time.monotonic() - self._committed_at > _COMMIT_EVERY_S and self.assignment.settled:
+            self._committed_at = time.monotonic()
+            self._pass_over_markers()
+            # Only for outside tools that watch the group's lag.
+            self._consumer.commit_async(callback=lambda *_: None)
+
+    def _resume(self) -> None:
+        self.assignment.changed = False
+        partitions = self._partitions()
+        self._done = self._worker.resume(list(partitions.values()))
+        with suppress(*_UNASSIGNED):
+            for theirs, ours in partitions.items():
+                self._consumer.seek(theirs, self._done[ours])
+        # A dead router's last decisions go out before our first, so each trip's stay in order.
+        self._worker.publish_abandoned(older_than_s=0)
+
+    def _pass_over_markers(self) -> None:
+        ends = {}
+        with suppress(*_UNASSIGNED):
+            for theirs, ours in self._partitions().items():
+                if (end := self._consumer.position(theirs, timeout_ms=0) or 0) > self._done[ours]:
+                    ends[ours] = end
+        # After a rebalance, positions are Kafka's own.
+        if ends and self.assignment.settled and not self.assignment.changed:
+            self._worker.pass_over(ends)
+            self._done |= ends
+
+    def _partitions(self) -> dict[TopicPartition, Partition]:
+        return {one: (self._names[one.topic], one.partition) for one in self._consumer.assignment()}
 
 
 def _poll(consumer: KafkaConsumer, assignment: "_Assignment") -> list[Any]:
@@ -95,15 +137,6 @@ def _poll(consumer: KafkaConsumer, assignment: "_Assignment") -> list[Any]:
     if room := _MAX_POLL_MESSAGES - len(records):
         records += polled(FETCH_WAIT_MS if records else 100, room)
     return records
-
-
-def _resume(consumer: KafkaConsumer, worker: Worker, names: dict[str, str]) -> None:
-    partitions = consumer.assignment()
-    offsets = worker.assigned(len(partitions))
-    for partition in partitions:
-        consumer.seek(partition, offsets.get((names[partition.topic], partition.partition), 0))
-    # A dead router's last decisions go out before our first, so each trip's stay in order.
-    worker.publish_abandoned(older_than_s=0)
 
 
 class _Assignment(ConsumerRebalanceListener):

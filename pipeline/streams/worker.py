@@ -122,12 +122,6 @@ class Worker:
         self._partitions, self._checked_in_at = len(partitions), 0.0
         return offsets
 
-    def assigned(self, partitions: int) -> dict[Partition, int]:
-        """Call when partitions are assigned. Returns the offsets to resume from."""
-        log.info("partitions assigned", extra={"partitions": partitions})
-        self._partitions, self._checked_in_at = partitions, 0.0
-        return self._bookmarks.read()
-
     def check_in(self) -> None:
         """Call often. Shows that the worker is alive, and notices what others have changed."""
         if time.monotonic() - self._checked_in_at < _CHECK_IN_EVERY_S:

@@ -21,7 +21,7 @@ from pipeline.streams.publisher import Publisher
 from pipeline.streams.status import StatusReader
 from pipeline.streams.subscriber import Subscriber
 from pipeline.streams.worker import StalePositionError, Worker
-from schemas.topics import DEAD_LETTERS, LINK_TIMES, ROUTE_DECISIONS
+from schemas.topics import DEAD_LETTERS, LINK_TIMES, ROUTE_DECISIONS, TRIP_EVENTS
 from tests.broker_faults import BrokerFaults, faulty_broker
 from tests.maps import draw
 
@@ -38,6 +38,7 @@ def broker(tmp_path_factory):
 @pytest.fixture
 def gateway(broker):
     broker[1].faults = BrokerFaults()
+    broker[1].accept_connections()
     return broker[1]
 
 
@@ -234,47 +235,55 @@ def start_role(settings):
         yield start
 
 
-def test_ingest_passes_expired_records_and_commits_and_ends_in_plain_lines(
-    settings, database, gateway, log, start_role
+def test_roles_pass_expired_records_and_commits_and_end_in_plain_lines(
+    settings, database, gateway, start_role
 ):
-    def wait_for_offset(offset):
-        deadline = time.monotonic() + 120
-        while (
-            value(database, "SELECT max(next_offset) FROM offsets WHERE topic = 'link-times'")
-            != offset
-        ):
-            assert ingest.poll() is None, ingest.stderr.read()
+    inputs = {LINK_TIMES: RECORD, TRIP_EVENTS: b'{"type": "cancel", "trip_id": "t"}'}
+
+    def expire(up_to):
+        for topic in inputs:
+            gateway.faults.logs[settings.topic(topic), 0].expire(up_to)
+
+    def wait_for_offsets(offset):
+        deadline = time.monotonic() + 240
+        while value(database, f"SELECT count(*) FROM offsets WHERE next_offset = {offset}") < 2:
+            for process in roles.values():
+                assert process.poll() is None, process.stderr.read()
             assert time.monotonic() < deadline
             time.sleep(0.1)
 
-    log.expire(60_000_000)
+    expire(60_000_000)
     with Publisher(settings) as publisher:
-        send(publisher, 2)
-        expired = (
-            "up to 60,000,000 messages of link-times partition 0 expired before they were read"
-        )
-        assert status_of(settings, database) == (2, [f"{expired} (offsets 0 to 59,999,999)"])
-        ingest = start_role("ingest")
-        wait_for_offset(60_000_002)
-        log.expire(90_000_000)
-    producer = KafkaProducer(
-        bootstrap_servers=settings.kafka, transactional_id=settings.topic_prefix
-    )
+        for topic, record in inputs.items():
+            publisher.send(Outgoing(topic.name, record))
+    lag, problems = status_of(settings, database)
+    assert (lag, len(problems)) == (1, 2)
+    assert (
+        "up to 60,000,000 messages of link-times partition 0 expired before they were read "
+        "(offsets 0 to 59,999,999)"
+    ) in problems
+    roles = {role: start_role(role) for role in ("ingest", "router")}
+    wait_for_offsets(60_000_001)
+
+    expire(90_000_000)
+    producer = KafkaProducer(bootstrap_servers=settings.kafka, transactional_id="sender")
     producer.init_transactions()
     producer.begin_transaction()
-    producer.send(settings.topic(LINK_TIMES), RECORD)
+    for topic, record in inputs.items():
+        producer.send(settings.topic(topic), record)
     producer.commit_transaction()
     producer.close()
-    wait_for_offset(90_000_002)
-    assert value(database, "SELECT sum(count) FROM moments") == 3
+    wait_for_offsets(90_000_002)
+    assert value(database, "SELECT sum(count) FROM moments") == 2
+    assert value(database, "SELECT total FROM counters WHERE name = 'trip-events'") == 2
 
     gateway.refuse_connections()
-    lines = ingest.communicate(timeout=120)[1].splitlines()
-    gateway.accept_connections()
-    assert expired in lines[0]
-    assert "up to 29,999,998 messages" in lines[1]
-    assert f"ERROR   ingest: Kafka at {settings.kafka}" in lines[-1]
-    assert [line for line in lines if " ingest: " not in line] == []
+    for role, process in roles.items():
+        lines = process.communicate(timeout=120)[1].splitlines()
+        assert [line for line in lines if f" {role}: " not in line] == []
+        losses = [line.split(": up to ")[1].split()[0] for line in lines if "expired" in line]
+        assert losses == ["60,000,000", "29,999,999"]
+        assert f"ERROR   {role}: Kafka at {settings.kafka}" in lines[-1]
 
 
 def test_a_role_that_may_not_join_its_group_says_so_in_one_line(gateway, start_role):
