@@ -34,18 +34,21 @@ def prune_marks(
     cursor: Cursor, topic_ids: Mapping[str, str], partitions: Collection[Partition]
 ) -> None:
     """Those of these partitions that are old, and all those of topics that are gone."""
+    # A router's events wait for this, so it reads no more of the index than it deletes.
+    for topic, partition in sorted(partitions):
+        cursor.execute(
+            """DELETE FROM read_marks WHERE (topic_id, partition) = %(key)s AND start_offset < (
+                   SELECT start_offset FROM read_marks
+                   WHERE (topic_id, partition) = %(key)s AND read_at >= (
+                       SELECT updated_at - make_interval(secs => %(kept_s)s) FROM offsets
+                       WHERE (topic_id, partition) = %(key)s)
+                   ORDER BY start_offset LIMIT 1)""",
+            {"key": (topic_ids[topic], partition), "kept_s": _KEPT_S},
+        )
     cursor.execute(
-        """DELETE FROM read_marks AS marks
-           USING offsets, unnest(%(ids)s::text[], %(numbers)s::int[]) AS ours (topic_id, partition)
-           WHERE (marks.topic_id, marks.partition) = (ours.topic_id, ours.partition)
-               AND (offsets.topic_id, offsets.partition) = (ours.topic_id, ours.partition)
-               AND read_at < updated_at - make_interval(secs => %(kept_s)s);
-           DELETE FROM read_marks
-           WHERE topic_id <> ALL(%(current)s) AND read_at < now() - interval '1 day'""",
-        {
-            "ids": [topic_ids[topic] for topic, _ in partitions],
-            "numbers": [number for _, number in partitions],
-            "kept_s": _KEPT_S,
-            "current": list(topic_ids.values()),
-        },
+        """SELECT DISTINCT topic_id FROM offsets
+           WHERE topic_id <> ALL(%s) AND updated_at < now() - interval '1 day'""",
+        [list(topic_ids.values())],
     )
+    if gone := [topic_id for (topic_id,) in cursor]:
+        cursor.execute("DELETE FROM read_marks WHERE topic_id = ANY(%s)", [gone])

@@ -34,7 +34,7 @@ _CHECK_IN_EVERY_S = 2.0
 # A message that has waited this long in the outbox was left by a worker that died.
 _ABANDONED_AFTER_S = 3.0
 _JOIN_WITHIN_S = 90.0
-_PRUNE_EVERY_S = 60.0
+_PRUNE_EVERY_S = 20.0
 _UNREADY_AFTER_S = 120.0
 
 

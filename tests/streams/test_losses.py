@@ -156,7 +156,9 @@ def test_old_marks_go_but_a_quiet_partition_keeps_its_newest(worker):
     for offset in range(3):
         worker.process([Message(*PARTITION, offset, None, RECORD, 1)], lambda batch: None)
     age = """UPDATE read_marks SET read_at = now() - (7 - start_offset) * interval '1 day';
-             UPDATE offsets SET updated_at = now() - interval '5 days'"""
+             UPDATE offsets SET updated_at = now() - interval '5 days';
+             INSERT INTO offsets VALUES ('link-times', 'gone', 0, 9, now() - interval '5 days');
+             INSERT INTO read_marks VALUES ('gone', 0, 8, 9, '')"""
     worker.database.run(lambda cursor: cursor.execute(age))
     worker.check_in()
     assert value(worker.database, "SELECT array_agg(start_offset) FROM read_marks") == [2]
