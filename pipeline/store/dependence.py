@@ -124,8 +124,9 @@ def _read_nearby_moments(cursor: Cursor, sample: Runs, until: float) -> Moments:
     """Their `segment` holds segment keys."""
     query = """
         SELECT moments.* FROM unnest(%s::int[], %s::int[]) AS sampled (bin, segment_key),
+            unnest(%s::int[]) AS apart,
             LATERAL (SELECT * FROM moment_sums WHERE segment_key = sampled.segment_key
-                     AND bin = ANY(ARRAY(SELECT sampled.bin + unnest(%s::int[])))
+                     AND bin = sampled.bin + apart  -- an equality, which names one partition
                      OFFSET 0) AS moments  -- OFFSET keeps this a search of the index, not a scan
     """
     bins = (sample.time // BIN_S).astype(int).tolist()
