@@ -51,14 +51,15 @@ def _compiled(job: Job) -> bool:
 
 
 def _skip_unused_work() -> None:
-    """numba makes each inner function ready to be called, though its kernel holds a copy of it.
+    """numba optimises and emits each inner function, though its kernel does so with its own copy.
 
     These are numba's private parts. If they change, this process fails and the caller compiles.
     """
+    from llvmlite.binding import create_new_function_pass_manager
     from numba.core import bytecode, codegen, lowering
 
     library: Any = codegen.JITCodeLibrary
-    emit = library._finalize_final_module
+    emit, optimise = library._finalize_final_module, library._optimize_final_module
     kernels = {name.partition(":")[2] for name in KERNELS}
 
     def emit_only_kernels(self: Any) -> None:
@@ -68,16 +69,23 @@ def _skip_unused_work() -> None:
             self._finalize_dynamic_globals()
             self._finalized = True
 
-    def optimise_only_definitions(self: Any, module: Any) -> None:
+    def optimise_only_kernels(self: Any) -> None:
+        if self.name in kernels:
+            optimise(self)
+
+    def tidy_definitions(self: Any, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        passes, builder = create_new_function_pass_manager(), self._codegen._pass_builder()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
         for function in module.functions:
             if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager()
                 passes.run(function, builder)
 
     replacements = [
         (library, "_finalize_final_module", emit_only_kernels),
-        (library, "_optimize_functions", optimise_only_definitions),
+        (library, "_optimize_final_module", optimise_only_kernels),
+        (library, "_optimize_functions", tidy_definitions),
         (codegen.JITCPUCodegen, "set_env", lambda *_: None),
         (lowering.BaseLower, "create_cfunc_wrapper", lambda *_: None),
         # Symbols are numbered from this, and those of all processes end up side by side.

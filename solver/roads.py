@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Bools, Floats, Ints, Records, inlined
+from solver.references import by_reference
 from solver.spots import ARRIVING
 from solver.times import row_at
 
@@ -13,6 +14,7 @@ from solver.times import row_at
 U_TURN_COST_S = 600.0
 
 
+@by_reference
 class Roads(NamedTuple):
     from_node: Ints
     to_node: Ints

@@ -12,6 +12,7 @@ import numpy as np
 
 from solver.compiled import Bools, Floats, Ints, Records
 from solver.heap import ENTRY
+from solver.references import by_reference
 from solver.roads import (
     Roads,
 )
@@ -21,6 +22,7 @@ OUTLOOKS = 6  # see shortlist.py
 _LABEL = np.dtype([("cost", "f8"), ("time", "f8")])
 
 
+@by_reference
 class Scratch(NamedTuple):
     """Each array has room for every node or every segment, and some for both together."""
 

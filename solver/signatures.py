@@ -17,6 +17,8 @@ import numpy as np
 from numba import from_dtype, types
 from numba.np.numpy_support import as_dtype
 
+from solver.references import Reference
+
 Job = tuple[str, tuple[Any, ...]]  # "module:kernel", and the types of its arguments
 
 
@@ -40,6 +42,8 @@ def to_plain(kind: Any) -> Any:
     """A numba type, as JSON."""
     if isinstance(kind, types.Array):
         return ["array", str(as_dtype(kind.dtype)), kind.ndim, kind.layout, kind.mutable]
+    if isinstance(kind, Reference):
+        return ["reference", to_plain(kind.target)]
     if owner := getattr(kind, "instance_class", None):
         return ["named", owner.__module__, owner.__name__, *map(to_plain, kind)]
     if isinstance(kind, types.Tuple | types.UniTuple):
@@ -54,6 +58,8 @@ def from_plain(plain: Any) -> Any:
         case ["named", module, name, *members]:
             owner = getattr(import_module(module), name)
             return types.BaseTuple.from_types(list(map(from_plain, members)), owner)
+        case ["reference", target]:
+            return Reference(from_plain(target))
         case ["tuple", *members]:
             return types.BaseTuple.from_types(list(map(from_plain, members)))
         case None:

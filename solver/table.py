@@ -20,6 +20,7 @@ from solver.bounds import Limits
 from solver.compiled import Floats, Records, inlined, inner, kernel, vectorised, view
 from solver.corridor import Corridor
 from solver.lognormal import discretise
+from solver.references import by_reference
 from solver.roads import (
     Roads,
     spell_at,
@@ -43,6 +44,7 @@ GRID = np.dtype(
 )
 
 
+@by_reference
 class ValueTable(NamedTuple):
     legs: Records
     turns: Records
