@@ -43,7 +43,7 @@ class _Pointer(extending.models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, field: str) -> Any:
+    def generic_resolve(self, kind: Reference, field: str) -> Any:  # type: ignore[override]
         return dict(zip(kind.target.fields, kind.target, strict=True)).get(field)
 
 

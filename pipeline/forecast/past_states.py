@@ -1,11 +1,11 @@
 """The inner loops of the potential functions: the nearest past states, and what followed them."""
 
 import numpy as np
-from numba import njit
 
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import HORIZONS
 from pipeline.forecast.prefetching import prefetch
+from solver.compiled import kernel
 
 _FAR = 1e9
 # numba has no half-precision type, so the kernel looks each one up by its bits.
@@ -39,7 +39,7 @@ def add_what_followed(
     _gather(followed.view(np.uint16), _HALF_FLOATS, tiles, rows, potentials, total, weight)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_squares(states: Floats, today: Floats, squares: Floats) -> None:
     for tile in range(len(states)):
         own = squares[tile]
@@ -49,7 +49,7 @@ def _add_squares(states: Floats, today: Floats, squares: Floats) -> None:
                 own[state] += (past[state] - now) * (past[state] - now)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _select(squares: Floats, limits: Floats, nearest: Ints) -> None:
     """Those within the limit. Of those on it, the newest fill the places that are left."""
     for tile in range(len(squares)):
@@ -66,7 +66,7 @@ def _select(squares: Floats, limits: Floats, nearest: Ints) -> None:
                 nearest[tile, on_limit] = state
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _gather(
     bits: Ints,
     values: Floats,
