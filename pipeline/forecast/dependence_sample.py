@@ -35,8 +35,8 @@ class Runs(Columns):
     def of(cls, link_times: LinkTimes) -> Self:
         """The rows that time one known vehicle."""
         ids = link_times.vehicle_id.tolist()
-        hashes = {one: zlib.crc32(one.encode(errors="replace")) if one else -1 for one in set(ids)}
-        vehicle = np.fromiter(map(hashes.__getitem__, ids), np.int64, len(ids))
+        hashes = [zlib.crc32(one.encode("utf-8", "replace")) if one else -1 for one in ids]
+        vehicle = np.array(hashes, np.int64)
         known = (vehicle >= 0) & (link_times.count == 1)
         time = link_times.time[known]
         window = (time / _WINDOW_S).astype(np.int64)
