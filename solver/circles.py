@@ -1,6 +1,6 @@
 """What counts as circling: coming back to a node for no need of a turn."""
 
-from solver.compiled import Ints, inlined, kernel
+from solver.compiled import Ints, brief_kernel, inlined
 from solver.roads import (
     Roads,
     is_banned,
@@ -29,7 +29,7 @@ def passes_origin(roads: Roads, origin: int, segment: int) -> bool:
     return passes
 
 
-@kernel
+@brief_kernel
 def first_circle(roads: Roads, route: Ints, came_by: int) -> int:
     """The segment that closes a route's first circle, or -1."""
     for back in range(1, len(route)):

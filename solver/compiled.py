@@ -33,6 +33,11 @@ def kernel(function: _Function) -> _Function:
     return cached_on_disk(_njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
+def brief_kernel(function: _Function) -> _Function:
+    """A kernel of microseconds. It keeps the GIL, since winning that back would take longer."""
+    return cached_on_disk(_njit(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
 def inner(function: _Function) -> _Function:
     """Called from kernels only."""
     return _widening(_njit(**_INNER)(function))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.compiled import Floats, Ints, Records, kernel
+from solver.compiled import Floats, Ints, Records, brief_kernel
 from solver.graph import Graph, checked_indices, grouped
 from solver.roads import Roads, spell_at
 from solver.shortlist import Shortlist
@@ -278,7 +278,7 @@ def _closed_table(graph: Graph, closures: Sequence[Closure], bars: Floats) -> Fl
     return np.concatenate([table, repeated])
 
 
-@kernel
+@brief_kernel
 def _moments_along(roads: Roads, route: Ints, depart: float) -> tuple[Floats, Floats]:
     mean_s, std_s, total_s = np.empty(len(route)), np.empty(len(route)), 0.0
     for index in range(len(route)):

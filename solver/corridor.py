@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.bounds import Limits, earliest_arrivals, earliest_exit, latest_entries, latest_entry
-from solver.compiled import Ints, Records, inlined, kernel
+from solver.compiled import Ints, Records, brief_kernel, inlined, kernel
 from solver.heap import pop, push
 from solver.roads import (
     U_TURN_COST_S,
@@ -74,7 +74,7 @@ def corridor_around(roads: Roads, route: Ints, limits: Limits, shunned: list[int
     return Corridor(legs, turns)
 
 
-@kernel
+@brief_kernel
 def _wipe(roads: Roads, scratch: Scratch, nodes: Ints) -> None:
     for node in nodes:
         scratch.earliest[node] = scratch.phase[node] = math.inf
@@ -131,7 +131,7 @@ def _order_legs(
         leg.exit_until = limits.deadline
 
 
-@kernel
+@brief_kernel
 def _join_legs(roads: Roads, route: Ints, legs: Records, leg_of: Ints) -> Records:
     """List the turns open to each leg, end its window with theirs, and mark the fastest route."""
     count = 0
@@ -164,7 +164,7 @@ def corridor_along(roads: Roads, route: Ints, limits: Limits) -> Corridor:
     return Corridor(*_chain(roads, route, limits))
 
 
-@kernel
+@brief_kernel
 def _chain(roads: Roads, route: Ints, limits: Limits) -> tuple[Records, Records]:
     legs, turns = np.empty(len(route), LEG), np.empty(len(route), TURN)
     earliest = limits.depart - limits.margin_s

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats, Ints, Records, inlined, inner, kernel
+from solver.compiled import Floats, Ints, Records, brief_kernel, inlined, inner
 from solver.corridor import LEG, TURN, U_TURN_WORTH
 from solver.lognormal import discretise
 from solver.roads import (
@@ -59,7 +59,7 @@ def _choose(
     return best, best_value if best >= 0 else 0.0, best_change
 
 
-@kernel
+@brief_kernel
 def first_turns(roads: Roads, legs: Records, node: int, came_by: int) -> Records:
     """The turns open to a vehicle at `node`."""
     turns, count = np.empty(len(legs), TURN), 0
@@ -72,7 +72,7 @@ def first_turns(roads: Roads, legs: Records, node: int, came_by: int) -> Records
     return turns[:count]
 
 
-@kernel
+@brief_kernel
 def follow(
     roads: Roads, table: ValueTable, turns: Records, time: float, luck: float
 ) -> tuple[Ints, float, float, float]:
@@ -126,7 +126,7 @@ def keep_used(table: ValueTable, entries: Floats, turns: Records) -> ValueTable:
     return table._replace(legs=legs, turns=kept_turns, grids=grids, exits=exits)
 
 
-@kernel
+@brief_kernel
 def _mark_used(table: ValueTable, entries: Floats, turns: Records) -> Ints:
     """Each leg's new number, or -1."""
     numbers, stack = np.empty(len(table.legs), np.int32), np.empty(len(table.legs), np.int32)
@@ -156,7 +156,7 @@ def _ever_best(offered: Floats, worth: float, best: Floats) -> bool:
     return False
 
 
-@kernel
+@brief_kernel
 def _compact(table: ValueTable, numbers: Ints) -> tuple[Records, Records, Records, Floats]:
     leg_count, turn_count, cell_count = 0, 0, 0
     for index in range(len(numbers)):

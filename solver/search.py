@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.circles import first_circle
-from solver.compiled import Ints, Records, inlined, kernel
+from solver.compiled import Ints, Records, brief_kernel, inlined, kernel
 from solver.conditions import Conditions
 from solver.detours import Errand, fastest_detour
 from solver.heap import pop, push
@@ -117,7 +117,7 @@ def measure(roads: Roads, segments: Ints, depart: float, came_by: int) -> Course
     return Course(segments, *_measure(roads, segments, depart, came_by))
 
 
-@kernel
+@brief_kernel
 def _measure(
     roads: Roads, segments: Ints, depart: float, came_by: int
 ) -> tuple[float, float, bool, bool, bool]:

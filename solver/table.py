@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.bounds import Limits
-from solver.compiled import Floats, Records, inlined, inner, kernel, vectorised, view
+from solver.compiled import Floats, Records, brief_kernel, inlined, inner, kernel, vectorised, view
 from solver.corridor import Corridor
 from solver.lognormal import discretise
 from solver.references import by_reference
@@ -79,7 +79,7 @@ def _window(phase: float, start: float, until: float, step_s: float) -> tuple[fl
     return first, int((until - first) / step_s) + _SPARE_CELLS if until >= start else 0
 
 
-@kernel
+@brief_kernel
 def _lay_out(legs: Records, step_s: float) -> tuple[Records, Floats, Floats]:
     grids, entry_at, exit_at = np.empty(len(legs), GRID), 0, 0
     for index in range(len(legs)):

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.compiled import Floats, Records, inlined, kernel
+from solver.compiled import Floats, Records, brief_kernel, inlined
 from solver.graph import checked_indices, grouped
 
 # A segment's row r begins at starts[start + r], and its moments are at value + r * stride.
@@ -118,7 +118,7 @@ def row_at(starts: Floats, first: int, size: int, time: float) -> int:
     return low
 
 
-@kernel
+@brief_kernel
 def _rows_at(rows: Records, starts: Floats, times: Floats) -> Records:
     found = np.empty(len(rows), np.int64)
     for index in range(len(rows)):

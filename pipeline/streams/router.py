@@ -21,11 +21,13 @@ from pipeline.streams.worker import StalePositionError, Worker
 from schemas.topics import ROAD_EVENTS, TRIP_EVENTS
 
 # Small batches keep each decision prompt, and each poll far inside max.poll.interval.ms.
-_MAX_POLL_MESSAGES = 128
+_MAX_POLL_MESSAGES = 256
 _MAX_POLL_INTERVAL_MS = 900_000
 _COMMIT_EVERY_S = 2.0
 # A batch takes the GIL back dozens of times, and by default may wait 5 ms for it each time.
 _SWITCH_THREADS_EVERY_S = 0.0005
+# A batch makes thousands of objects that die with it, and next to no cycles.
+_COLLECT_AFTER_OBJECTS = 20_000
 _POSITION_ERRORS = (
     StalePositionError,
     errors.OffsetOutOfRangeError,
@@ -41,6 +43,7 @@ def run_router(settings: Settings) -> None:
         handler = TripEventHandler(worker)
         sys.setswitchinterval(_SWITCH_THREADS_EVERY_S)
         gc.freeze()  # or each full collection would stall the events to walk numba's objects
+        gc.set_threshold(_COLLECT_AFTER_OBJECTS)
         consumer = connect_consumer(
             settings,
             group_id=worker.group_id,

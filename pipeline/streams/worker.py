@@ -76,16 +76,20 @@ class Worker:
             worker = cls(settings, role, database, cluster, publisher)
             try:
                 yield worker
+                worker._delivery.finish()
             finally:
                 with suppress(ServerError), database.transaction() as cursor:
                     activity.report_gone(cursor, worker.worker_id)
 
-    def process(self, messages: Sequence[Message], handle: Callable[[Batch], None]) -> Batch:
+    def process(
+        self, messages: Sequence[Message], handle: Callable[[Batch], None], *, wait: bool = True
+    ) -> Batch:
         """Run `handle` on the messages that are new, in the transaction that marks them done.
 
         `handle` runs again if the transaction fails, so it must change nothing but the batch and
         the database. With no messages, this commits and publishes a timer's work the same way.
-        StalePositionError means that none of the messages was processed.
+        StalePositionError means that none of the messages was processed. Without `wait`, what was
+        committed is published while the caller goes on.
         """
         attempts = itertools.count()
 
@@ -105,7 +109,7 @@ class Worker:
             # Offsets of a re-created or cut log, taken for the old one's, would skip records.
             self._bookmarks.check({message.topic for message in messages})
         batch, waiting = self.database.run(transact)
-        self._delivery.publish(waiting)
+        self._delivery.publish(waiting, meanwhile=not wait)
         if messages:
             _measure(batch, time.monotonic() - started)
         return batch

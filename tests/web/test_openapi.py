@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from pipeline.store.networks import write_network
 from tests.web.town import town
 
@@ -23,6 +25,7 @@ values = [0, 0.001, 360, 21600]
 CHECKS = "not_a_server_error,content_type_conformance,response_schema_conformance"
 
 
+@pytest.mark.timeout(600)  # thousands of requests, beside other tests' stacks
 def test_no_request_causes_a_server_error(settings, database, web_role, tmp_path):
     database.run(lambda cursor: write_network(cursor, town(), "UTC"))
     (tmp_path / "schemathesis.toml").write_text(CONFIG)
