@@ -63,6 +63,7 @@ class Settings(BaseSettings):
     predictor: Literal["combined", "paper"] = Field(
         "combined", description="`combined`, or `paper` for potential functions alone."
     )
+    nowcast: bool = Field(True, description="Correct forecasts from the last few minutes.")
     links: Literal["dependent", "independent"] = Field(
         "dependent", description="`dependent` learns how a trip's links vary together."
     )
@@ -154,6 +155,11 @@ class Settings(BaseSettings):
     def web_url(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"http://{host}:{self.port}"
+
+    @property
+    def nowcasts(self) -> bool:
+        """A replay has none: it would depend on the moment at which each record was read."""
+        return self.nowcast and not self.external_clock
 
     @property
     def allows_map_changes(self) -> bool:

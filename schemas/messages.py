@@ -202,9 +202,10 @@ class TripPosition(_TripEvent, tag="position"):
 
 
 class TripReroute(Struct, tag_field="type", tag="reroute"):
-    """Sent by the router: closures have changed, so the trip's route is checked."""
+    """Sent by the router: closures or jams have changed, so the trip's route is checked."""
 
     trip_id: Id
+    jam: Annotated[bool, Meta(description="One has formed on the route.")] = False
 
 
 SentTripEvent = TripStart | TripVertex | TripArrive | TripLeave | TripStops | TripSkip | TripCancel

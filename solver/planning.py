@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from solver.bounds import Limits, limits_for
 from solver.circles import first_circle
-from solver.compiled import Floats, Records, kernel
+from solver.compiled import Floats, Ints, Records, brief_kernel
 from solver.conditions import Conditions
 from solver.corridor import Corridor, corridor_along, corridor_around
 from solver.lookup import NO_REAL_CHANCE, first_turns, follow, keep_used
@@ -21,6 +21,7 @@ from solver.table import ValueTable, fill_table
 _SURE = 0.9997
 _STILL_SURE = 0.999
 _NEARLY_SURE = 0.995
+_HOLDS_UP = 0.5
 _USUAL_SPARE = 3.0  # deviations
 
 _STEPS_PER_DEVIATION = 10
@@ -57,6 +58,7 @@ class TripProblem(NamedTuple):
 class Plan(NamedTuple):
     table: ValueTable
     least_probability: float  # under this, a better way may lie outside the table
+    fastest: Ints  # the route that is fastest on average
     certain: bool = False  # every time on the route is fixed, and they add up in time
 
 
@@ -78,14 +80,25 @@ def plan_trip(conditions: Conditions, trip: TripProblem) -> Plan | None:
     if course.mean_s + 3 * course.std_s <= trip.deadline - trip.depart:
         along = solve_along(roads, course, trip)
         if along.probability >= _SURE:
-            return Plan(along.table, _STILL_SURE)
+            return Plan(along.table, _STILL_SURE, course.segments)
     solution = _solve_on_shortlist(conditions, course, trip)
     if solution.probability < _SURE:
         # No grid can tell "exactly on time" from "just late", so fixed times are added up instead.
         fixed = fastest_course(conditions, *trip.outset, fixed_times_only=True)
         if fixed is not None and fits_exactly(fixed, trip):
-            return Plan(solve_along(roads, fixed, trip).table, _STILL_SURE, certain=True)
-    return _kept(solution)
+            return Plan(
+                solve_along(roads, fixed, trip).table, _STILL_SURE, fixed.segments, certain=True
+            )
+    return _kept(solution, course)
+
+
+def plan_along(roads: Roads, route: Ints, trip: TripProblem) -> Plan | None:
+    """For a vehicle that keeps to a route while its chance holds up. None if that is shut."""
+    course = measure(roads, route, trip.depart, trip.came_by)
+    if course.banned or course.closed:
+        return None
+    along = solve_along(roads, course, trip)
+    return Plan(along.table, _HOLDS_UP * along.probability, route)
 
 
 def shortlist_around(
@@ -120,12 +133,12 @@ def _plan_past_closures(conditions: Conditions, trip: TripProblem) -> Plan | Non
     if course is None:
         return None
     solution = solve_around(conditions.roads, course, trip)
-    return _kept(solution) if solution.probability > 0 else None
+    return _kept(solution, course) if solution.probability > 0 else None
 
 
-def _kept(solution: Solution) -> Plan:
+def _kept(solution: Solution, course: Course) -> Plan:
     table = keep_used(solution.table, solution.entries, solution.turns)
-    return Plan(table, NO_REAL_CHANCE if solution.probability > 0 else 0.0)
+    return Plan(table, NO_REAL_CHANCE if solution.probability > 0 else 0.0, course.segments)
 
 
 def fits_exactly(course: Course, trip: TripProblem) -> bool:
@@ -233,7 +246,7 @@ def _refined(
         step_s = max(step_s * _SMOOTH / (2 * change), finest_s)
 
 
-@kernel
+@brief_kernel
 def _extent(legs: Records) -> tuple[float, float]:
     """The windows' total length, and the sum of each one's length times that of its weights."""
     span_s, area_s2 = 0.0, 0.0

@@ -12,10 +12,8 @@ from solver.compiled import Records
 from solver.conditions import Conditions
 from solver.corridor import U_TURN_WORTH
 from solver.lookup import first_turns, follow
-from solver.planning import Plan, TripProblem, plan_trip
-from solver.roads import (
-    U_TURN_COST_S,
-)
+from solver.planning import Plan, TripProblem, plan_along, plan_trip
+from solver.roads import U_TURN_COST_S, nodes_along
 from solver.spots import LEAVING
 
 MAX_BUDGET_S = 6 * 3600.0
@@ -101,6 +99,23 @@ class Policy:
             return 0
         table = self._plan.table
         return table.legs.nbytes + table.turns.nbytes + table.grids.nbytes + table.exits.nbytes
+
+    @property
+    def fastest_route(self) -> tuple[int, ...]:
+        """From where it was solved."""
+        return self.conditions.named(self._plan.fastest) if self._plan else ()
+
+    def along(
+        self, route: Sequence[int], node: int, time: float, came_by: int | None
+    ) -> "Policy | None":
+        """A policy that keeps to what is left of `route` at `node`, if that is open and legal."""
+        conditions, rest = self.conditions, self._rest_of_trip(node, time, came_by)
+        starts, ends = nodes_along(conditions.roads, conditions.checked_route(route))
+        if node not in starts or ends[-1] != rest.destination:
+            return None
+        left = route[len(route) - 1 - starts[::-1].tolist().index(node) :]
+        plan = plan_along(conditions.roads, conditions.traced(left, came_by), rest)
+        return plan and Policy(conditions, rest, plan)
 
     def covers(self, node: int, time: float, came_by: int | None = None) -> bool:
         """Whether the policy holds the answer that solving again would give."""

@@ -87,6 +87,18 @@ _FIX_WORDS, _HYPOTHESIS_WORDS, _MARK_WORDS = (
 MAX_STATE_WORDS = _TRAIL_AT + MAX_TRAIL * _MARK_WORDS
 
 
+HEAD = np.dtype([(name, _FIELDS[name][0]) for name in _FIELDS if _FIELDS[name][1] < 8 * HEAD_WORDS])
+
+
+def sections_of(state: bytes) -> tuple[Record, Record, Record]:
+    """A state's held fixes, beam and trail, for reading outside a kernel."""
+    head, at, sections = np.frombuffer(state, HEAD, 1)[0], HEAD.itemsize, []
+    for kind, count in ((FIX, "held_count"), (HYPOTHESIS, "beam_count"), (MARK, "trail_count")):
+        sections.append(np.frombuffer(state, kind, head[count], at))
+        at += sections[-1].nbytes
+    return sections[0], sections[1], sections[2]
+
+
 @register_jitable
 def pack(track: Record, words: Ints, state: Ints) -> int:
     """Write the state of `track`, of which `words` is a view, and return its length."""

@@ -162,3 +162,5 @@ def _park(roads: RoadGrid, track: Record) -> None:
     mark.fixes -= standing
     track.counts.parked += parked_fixes + standing
     finish(roads, track, last)
+    # Its one mark says where it stands, in case that proves to be a jam.
+    track.trail[0], track.trail_count = mark, 1

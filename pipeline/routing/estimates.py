@@ -19,6 +19,7 @@ from pipeline.network.model import Network
 from pipeline.network.places import Located
 from pipeline.network.vehicles import HEAVY_T
 from pipeline.routing.drives import Drive, Driver
+from pipeline.routing.jam_notices import jam_notices
 from pipeline.routing.snapshot import Snapshot
 
 # Between these normal scores, the solver's probability gives way to the route's own moments.
@@ -105,6 +106,8 @@ class Estimate:
                 to_fraction=float(drive.to_fraction[-1]),
                 mean_s=drive.mean_s,
             )
+        if self.snapshot.nowcast.reaches(drive.depart):
+            yield from jam_notices(self.snapshot, drive.segments)
         yield from notices_on(self.snapshot, self.trip, self.driver)
 
 

@@ -3,9 +3,12 @@
 import time as clock
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
+from pipeline.forecast.nowcast import Nowcast
 from pipeline.moments.statistics import BIN_S
+from pipeline.routing.choice import ends_with, weighed
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
 from pipeline.routing.legs import Legs
 from pipeline.routing.policy_cache import Goal, Held, PolicyCache, Solved, Vertex
@@ -15,7 +18,9 @@ from solver import Advice, Conditions, Policy, solve
 
 # A new forecast makes every policy stale at once. This many are solved in the background.
 MANY_TRIPS = 200
-STALE_GRACE_S = 60.0
+STALE_GRACE_S = 300.0
+# A nowcast that moves the rest of a route by less than either is not worth a solve.
+_DRIFT_SHARE, _DRIFT_S = 0.01, 3.0
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,11 @@ class Policies:
         """Whether there are so many trips that a new forecast is taken up in the background."""
         return self._queue is not None and len(self.cache) > MANY_TRIPS
 
+    def ease_off(self, seconds: float) -> None:
+        """Solve less in the background for so long."""
+        if self._queue:
+            self._queue.ease_off(seconds)
+
     def prepare(self, snapshot: Snapshot) -> None:
         """Work out what the next events will need of a snapshot, before it is taken up."""
         _ = snapshot.facts
@@ -113,9 +123,15 @@ class Policies:
             held = self.cache.get(trip_id)
             held = held if held and held.goal == goal else None
             solved, advice = self._to_follow(held, goal, vertex)
+            route, avoided = (held.route, held.avoided) if held else ((), frozenset[int]())
+            if not ends_with(route, advice.route):
+                solved, advice = self._weighed(solved, goal, vertex, route)
+            if not ends_with(route, advice.route):
+                avoided = avoided.union(self.snapshot.nowcast.jams_on(route).segment.tolist())
+                route = advice.route
             is_same = held and held.solved.snapshot_serial == solved.snapshot_serial
             vertices = held.vertices + 1 if held and is_same else 1
-            self.cache.put(trip_id, Held(goal, vertex, solved, vertices))
+            self.cache.put(trip_id, Held(goal, vertex, solved, vertices, route, avoided))
             conditions = solved.policy.conditions
             if solved.snapshot_serial != self.snapshot.serial:
                 provenance = solved.provenance
@@ -139,6 +155,8 @@ class Policies:
         if held is None:
             return _onward(self._solve_afresh(goal, vertex), vertex)
         solved = held.solved
+        if solved.nowcast is not self.snapshot.nowcast and self._is_affected(held, vertex):
+            return _onward(self._solve_afresh(goal, vertex), vertex)
         if self._is_due(held, vertex.time):
             made_do = self._make_do(solved, vertex)
             return made_do or _onward(self._solve_afresh(goal, vertex), vertex)
@@ -157,6 +175,36 @@ class Policies:
         closures_changed = held.solved.conditions.closures != tuple(self.snapshot.closures)
         return closures_changed or self._schedule.is_due(held, time)
 
+    def _is_affected(self, held: Held, vertex: Vertex) -> bool:
+        """By the newest nowcast. Among many trips, only jams are worth a solve."""
+        solved, nowcast = held.solved, self.snapshot.nowcast
+        formed, eased = _jam_changes(solved.nowcast, nowcast)
+        if not eased.isdisjoint(held.avoided):
+            return True
+        follows_drift = not self.are_many and self._schedule.is_due(held, vertex.time)
+        if not (formed or eased or follows_drift):
+            return False
+        if not ((advice := _look_up(solved, vertex)) and advice.expected_s):
+            return True
+        before = solved.policy.conditions
+        if not (formed | eased).isdisjoint(before.parts(advice.route)[0].tolist()):
+            return True
+        if not follows_drift:
+            return False
+        roads = self.snapshot.conditions(vertex.time, held.goal.driver.vehicle).with_ends_of(before)
+        change_s = roads.moments_along(advice.route, vertex.time)[0].sum() - advice.expected_s
+        return bool(abs(change_s) > max(_DRIFT_SHARE * advice.expected_s, _DRIFT_S))
+
+    def _weighed(
+        self, solved: Solved, goal: Goal, vertex: Vertex, in_hand: tuple[int, ...]
+    ) -> _Advised:
+        node, time, came_by = where = _place(solved, vertex)
+        policy = weighed(self.snapshot, goal.driver, solved.policy, where, goal.deadline, in_hand)
+        advice = policy.advise(node, time, came_by=came_by)
+        return _Advised(
+            solved if policy is solved.policy else solved._replace(policy=policy), advice
+        )
+
     def _make_do(self, stale: Solved, vertex: Vertex) -> _Advised | None:
         """While the background is busy, for a short time, and never into a closure."""
         busy = self._queue and self._queue.is_busy
@@ -164,6 +212,8 @@ class Policies:
             return None
         if not ((advice := _look_up(stale, vertex)) and advice.route):
             return None
+        if stale.conditions.closures == tuple(self.snapshot.closures):
+            return _Advised(stale, advice) if _is_new_road(advice, vertex) else None
         until = vertex.time + 2 * (advice.expected_s or 0)
         barred = self.snapshot.closed_segments(vertex.time, until).union(vertex.driven)
         is_open = barred.isdisjoint(stale.policy.conditions.parts(advice.route)[0].tolist())
@@ -174,7 +224,13 @@ class Policies:
         conditions = snapshot.conditions(time, goal.driver.vehicle)
         policy = _solve(conditions, goal, vertex)
         return Solved(
-            policy, vertex.at, conditions, snapshot.serial, snapshot.provenance(time), time
+            policy,
+            vertex.at,
+            conditions,
+            snapshot.serial,
+            snapshot.provenance(time),
+            time,
+            snapshot.nowcast,
         )
 
     def _solve_ahead(self, trip_id: str) -> None:
@@ -182,6 +238,12 @@ class Policies:
         held = self.cache.get(trip_id)
         if held and self._is_due(held, held.vertex.time):
             self.cache.swap(trip_id, held.solved, self._solve_afresh(held.goal, held.vertex))
+
+
+@lru_cache(128)
+def _jam_changes(before: Nowcast, now: Nowcast) -> tuple[frozenset[int], frozenset[int]]:
+    """The segments on which jams have formed, and those on which they have eased."""
+    return frozenset(now.new_jams(before).tolist()), frozenset(now.eased_jams(before).tolist())
 
 
 def _solve(conditions: Conditions, goal: Goal, vertex: Vertex) -> Policy:

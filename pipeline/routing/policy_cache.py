@@ -6,6 +6,7 @@ from collections import Counter, OrderedDict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from pipeline.forecast.nowcast import Nowcast
 from pipeline.routing.drives import GUIDED, Driver
 from pipeline.routing.snapshot import Provenance
 from solver import Conditions, Policy
@@ -39,6 +40,7 @@ class Solved(NamedTuple):
     snapshot_serial: int
     provenance: Provenance
     since: float  # when the trip took up that snapshot
+    nowcast: Nowcast
 
     def parts(self) -> Iterator[tuple[int, int]]:
         """(identity, bytes) of everything large. Many trips may share one part."""
@@ -53,6 +55,8 @@ class Held(NamedTuple):
     vertex: Vertex  # the last one advised
     solved: Solved
     vertices: int  # advised since it took up its snapshot; 0 if that was in the background
+    route: tuple[int, ...]  # as advised, from where that last changed
+    avoided: frozenset[int]  # jammed segments of the routes that it gave up
 
 
 class PolicyCache:

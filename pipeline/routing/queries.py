@@ -11,6 +11,7 @@ import msgspec
 
 import solver
 from pipeline.network.places import Ends
+from pipeline.routing.choice import weighed
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
 from pipeline.routing.directions import line_of, streets_of
 from pipeline.routing.drives import GUIDED, Drive, Driver
@@ -163,7 +164,9 @@ class Question:
         if self.driver.free:
             advice = fastest_advice(*trip, deadline)
         else:
-            advice = solver.solve(*trip, deadline).advise(origin, depart)
+            policy = solver.solve(*trip, deadline)
+            policy = weighed(self.snapshot, self.driver, policy, (origin, depart, None), deadline)
+            advice = policy.advise(origin, depart)
         return guidance_from(
             self.snapshot, self.driver, conditions, advice, depart, deadline, started=started
         )

@@ -1,6 +1,7 @@
 """All that is known at one moment. The router, the API, commands and experiments ask only this."""
 
 import zlib
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,15 +15,17 @@ from pipeline.eta.road_times import RoadTimes
 from pipeline.eta.trip_model import TripModel
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.network_forecast import Basis, NetworkForecast
-from pipeline.moments.statistics import bin_of
+from pipeline.forecast.nowcast import Nowcast
+from pipeline.moments.sightings import Sightings
+from pipeline.moments.statistics import BIN_S, bin_of
 from pipeline.network.model import Network
 from pipeline.network.vehicles import CAR, Vehicle
 from pipeline.routing.road_map import RoadMap
 from solver import Closure, Conditions, TravelTimes
 
 _serials = count()
-# Fields that travel times do not rest on. Policies do not either, apart from the closures.
-_BESIDE_TIMES = {"closures", "dependence", "independent_links", "learning"}
+# Fields that the forecast's times do not rest on. Of these, only closures outdate every policy.
+_BESIDE_TIMES = {"closures", "dependence", "independent_links", "learning", "nowcast"}
 
 
 class Provenance(NamedTuple):
@@ -46,10 +49,15 @@ class Snapshot:
     given_times: TravelTimes | None = None  # the user's own table, in place of the forecast
     given_segments: Ints | None = None  # those that have rows in it
     keeps_rows: bool = False  # see RoadTimes
+    nowcast: Nowcast = field(default_factory=Nowcast)
     serial: int = field(default_factory=lambda: next(_serials), init=False)
     # Travel times are large. They live while conditions hold them.
     _in_use: WeakValueDictionary[int, TravelTimes] = field(
         default_factory=WeakValueDictionary, init=False
+    )
+    _nowcast_times: dict[int, TravelTimes] = field(default_factory=dict, init=False)
+    _latest_forecast_times: deque[TravelTimes] = field(
+        default_factory=lambda: deque(maxlen=2), init=False
     )
 
     @classmethod
@@ -61,7 +69,8 @@ class Snapshot:
         """Like `replace`, but keeps what has been worked out, where the changes leave it true."""
         new = replace(self, **changes)
         if changes.keys() <= _BESIDE_TIMES:
-            kept = ["_in_use", "road_times", "facts"]
+            kept = ["_in_use", "_latest_forecast_times", "road_times", "facts"]
+            kept += ["_nowcast_times"] if new.nowcast is self.nowcast else []
             kept += ["serial"] if tuple(new.closures) == tuple(self.closures) else []
             vars(new).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return new
@@ -72,10 +81,35 @@ class Snapshot:
 
     def conditions(self, time: float, vehicle: Vehicle = CAR) -> Conditions:
         """What the solver needs for a trip that is under way at `time`."""
-        times = self.given_times or self._in_use.get(bin_of(time))
-        if times is None:
-            times = self._in_use[bin_of(time)] = self.road_times.travel_times(time)
+        times = self.given_times or self._times(time)
         return self.road_map.legal.conditions(vehicle, times, self.closures, time)
+
+    def nowcast_from(self, seen: Sightings, now: float) -> Nowcast:
+        if not len(seen):
+            return Nowcast()
+        closed_until = self.forecast.time if self.forecast.forecasts else None
+        return Nowcast.of(self.network, self._forecast_times(now), seen, now, closed_until or 0.0)
+
+    @property
+    def weighs_routes(self) -> bool:
+        """Whether the solver's choice is checked against the whole trip's chance."""
+        is_known = self.dependence.learned or self.trip_model is not None or bool(self.nowcast)
+        return is_known and not self.independent_links
+
+    def _times(self, time: float) -> TravelTimes:
+        first_bin = bin_of(time)
+        if not self.nowcast.reaches(first_bin * BIN_S):
+            return self._forecast_times(time)
+        if first_bin not in self._nowcast_times:
+            forecast = self._forecast_times(time)
+            self._latest_forecast_times.append(forecast)  # the next nowcast starts from it too
+            self._nowcast_times[first_bin] = self.nowcast.corrected(forecast, first_bin)
+        return self._nowcast_times[first_bin]
+
+    def _forecast_times(self, time: float) -> TravelTimes:
+        if (times := self._in_use.get(bin_of(time))) is None:
+            times = self._in_use[bin_of(time)] = self.road_times.travel_times(time)
+        return times
 
     def provenance(self, time: float) -> Provenance:
         if self.given_times:

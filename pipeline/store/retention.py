@@ -12,6 +12,7 @@ from pipeline.store.clock import read_clock
 from pipeline.store.database import Cursor, one_value
 from pipeline.store.moments import newest_bin_before
 from pipeline.store.profile_sums import archive_moments
+from pipeline.store.sightings import present, prune_sightings
 
 _DAY_S = 86_400
 # For this long after history has come in, what the predictors train on is kept, however old.
@@ -23,6 +24,7 @@ def prune(cursor: Cursor, settings: Settings) -> None:
     if not one_value(cursor, "SELECT pg_try_advisory_xact_lock(hashtext(current_schema))"):
         return  # another worker is at it
     clock, now = read_clock(cursor), time.time()
+    prune_sightings(cursor, present(cursor, settings))
     if clock.watermark is not None:
         _prune_traffic(cursor, clock.watermark - settings.keep_moments_days * _DAY_S)
     cursor.execute(

@@ -14,15 +14,20 @@ from pipeline.store.database import Cursor
 from pipeline.store.dependence import learn_dependence
 from pipeline.store.forecasts import ForecastReader
 from pipeline.store.networks import StoredNetwork
+from pipeline.store.sightings import SightingsReader, present
 from pipeline.store.trip_model import is_still_learning, read_trip_model
 from solver import Closure
 
 _ASK_IF_LEARNING_EVERY_S = 0.2
+_LOOK_FOR_JAMS_EVERY_S = 5.0
+# Each nowcast has its own travel times, which stay in memory while a policy rests on them.
+_NOWCAST_EVERY_S = 30.0
 
 
 class _Revisions(NamedTuple):
     forecasts: int | None = None
     trip_model: int | None = None
+    sightings: int | None = None  # they always change, so this follows the clock
 
 
 class Learned(NamedTuple):
@@ -40,6 +45,7 @@ class SnapshotReader:
     def __init__(self, stored: StoredNetwork, settings: Settings) -> None:
         self._stored, self._is_replay = stored, settings.external_clock
         self._forecasts = ForecastReader(stored)
+        self._settings, self._sightings = settings, SightingsReader(stored)
         self._closures_revision: int | None = None
         self._revisions = _Revisions()
         self._reading: Future[Learned] | None = None
@@ -66,7 +72,8 @@ class SnapshotReader:
                       (SELECT revision FROM trip_model), (SELECT revision FROM closures_revision)"""
         )
         [(of_forecasts, of_trips, of_closures)] = cursor.fetchall()
-        self._catch_up(cursor, _Revisions(of_forecasts, of_trips), aside)
+        tick = int(time.monotonic() / _LOOK_FOR_JAMS_EVERY_S) if self._settings.nowcasts else None
+        self._catch_up(cursor, _Revisions(of_forecasts, of_trips, tick), aside)
         if learning != self.current.learning and (learning or not self._reading):
             self.current = self.current.revised(learning=learning)
         if of_closures != self._closures_revision:
@@ -95,13 +102,24 @@ class SnapshotReader:
         is_due = "trip_model" in new or forecast.time != current.forecast.time
         if is_due and not current.independent_links:
             new["dependence"] = learn_dependence(cursor, forecast.time or 0.0)
-        return Learned(current.revised(**new), revisions)
+        learned = current.revised(**new) if new else current
+        if self._settings.nowcasts:
+            learned = self._with_nowcast(learned, cursor, is_due=bool(new))
+        return Learned(learned, revisions)
+
+    def _with_nowcast(self, snapshot: Snapshot, cursor: Cursor, *, is_due: bool) -> Snapshot:
+        now, before = present(cursor, self._settings), snapshot.nowcast
+        nowcast = snapshot.nowcast_from(self._sightings.read(cursor, now), now)
+        is_due |= abs(now - before.time) >= _NOWCAST_EVERY_S
+        is_due |= bool(len(nowcast.new_jams(before)) or len(nowcast.eased_jams(before)))
+        return snapshot.revised(nowcast=nowcast) if is_due and (nowcast or before) else snapshot
 
     def _take(self, learned: Learned) -> None:
         current, self._revisions = self.current, learned.revisions
-        self.current = learned.snapshot.revised(
-            closures=current.closures, learning=current.learning
-        )
+        if learned.snapshot is not current:
+            self.current = learned.snapshot.revised(
+                closures=current.closures, learning=current.learning
+            )
 
     def _closures(self, cursor: Cursor) -> list[Closure]:
         index = self._stored.network.segment_index

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.moments.link_times import LinkTimes
+from pipeline.moments.sightings import RECENT_S
 from pipeline.moments.validation import Checks
 from pipeline.settings import Settings
 from pipeline.store import devices
 from pipeline.store.networks import StoredNetwork
+from pipeline.store.sightings import add_sightings, present
 from pipeline.store.trips import trips_of_vehicles
 from pipeline.streams.batch import Batch, Records
 from schemas.messages import TripPosition
@@ -27,7 +29,7 @@ _SILENT_IN_REPLAY_AFTER_S = 365 * 86_400.0
 
 class GpsIngest:
     def __init__(self, stored: StoredNetwork, settings: Settings) -> None:
-        self._stored = stored
+        self._stored, self._settings = stored, settings
         self._expiry_s = 3600 * settings.trip_expiry_hours
         self._silent_s = _SILENT_IN_REPLAY_AFTER_S if settings.external_clock else _SILENT_AFTER_S
 
@@ -47,6 +49,8 @@ class GpsIngest:
             states, vehicle_id[order], times[order], lat[order], lon[order], follow=trips
         )
         devices.write_devices(batch.cursor, "vehicle", matched.states)
+        if self._settings.nowcasts and len(order):
+            self._note_holdups(batch, matched, float(times[order].max()))
         ids = self._stored.network.segment_ids
         for vehicle, at, segment, fraction, passed in matched.positions:
             for trip_id, deadline in list(trips[vehicle].items()):
@@ -65,6 +69,12 @@ class GpsIngest:
             return LinkTimes.concatenate([])
         devices.forget_devices(batch.cursor, "vehicle", states)
         return _counted(batch, self._matcher.flush(states))
+
+    def _note_holdups(self, batch: Batch, matched: "Matched", newest: float) -> None:
+        from pipeline.matching.holdups import holdups
+
+        if newest >= present(batch.cursor, self._settings) - RECENT_S:
+            add_sightings(batch.cursor, self._stored, holdups(self._stored.network, matched.states))
 
     @cached_property
     def _matcher(self) -> "Matcher":

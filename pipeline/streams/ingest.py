@@ -10,6 +10,7 @@ import numpy as np
 from pipeline.forecast.districts import district_count
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.sensors import Sensors
+from pipeline.moments.sightings import RECENT_S, Sightings
 from pipeline.moments.statistics import Moments
 from pipeline.moments.validation import check_link_times
 from pipeline.routing.road_map import RoadMap
@@ -19,6 +20,7 @@ from pipeline.store.clock import changing_clock
 from pipeline.store.dependence import record_link_times
 from pipeline.store.moments import add_moments
 from pipeline.store.retention import prune
+from pipeline.store.sightings import add_sightings, present
 from pipeline.streams.agents import run_agent
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.bins import close_bins
@@ -120,6 +122,11 @@ class _Ingest:
         if len(link_times):
             add_moments(batch.cursor, self._stored, Moments.aggregate(link_times))
             record_link_times(batch.cursor, self._stored, link_times)
+            if self._worker.settings.nowcasts:
+                since = present(batch.cursor, self._worker.settings) - RECENT_S
+                add_sightings(
+                    batch.cursor, self._stored, Sightings.of_link_times(link_times, since)
+                )
 
 
 def _in_pieces(messages: list[Message]) -> Iterator[list[Message]]:

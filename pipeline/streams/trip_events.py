@@ -1,11 +1,11 @@
 """Answers a batch of trip and road events in one transaction, and ends abandoned trips."""
 
 import os
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 
 import msgspec
 
@@ -22,15 +22,18 @@ from pipeline.streams.batch import Batch, Message
 from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.worker import Worker
 from pipeline.trips.events import apply_event, expire, reject
+from pipeline.trips.jam_watch import JamWatch
 from pipeline.trips.lessons import past_trip_of
 from pipeline.trips.state import Journey, Trip
 from pipeline.trips.update import Applied
-from schemas.messages import Id, TripEvent
+from schemas.messages import Id, TripEvent, TripReroute
 from schemas.topics import ROUTE_DECISIONS, TRIP_EVENTS
 from schemas.unknown_fields import ignored_notices, unknown_fields
 from solver import warm_up
 
 _EXPIRE_EVERY_S = 5.0
+# After a batch that took longer, solving in the background gives way to the events.
+_SLOW_BATCH_S = 0.06
 # A trip dated in the past, as in a rehearsal, stays open while it keeps reporting.
 _SILENT_AFTER_S = 600.0
 
@@ -50,7 +53,7 @@ class TripEventHandler:
         self._snapshots = SnapshotReader(worker.stored, settings)
         # A core is left for the events, and for servers that share the machine.
         threads = max(min(settings.router_threads, (os.cpu_count() or 1) - 1), 1)
-        background = ThreadPoolExecutor(threads, "ahead", initializer=_yield_to_others)
+        background = ThreadPoolExecutor(threads, "ahead")
         self._policies = Policies(
             worker.database.run(self._snapshots.refresh),
             cache=PolicyCache(settings.policy_memory_mb * 1_000_000),
@@ -63,13 +66,19 @@ class TripEventHandler:
         self._threads = ThreadPoolExecutor(settings.router_threads, thread_name_prefix="solve")
         self._expiry_s = 3600 * settings.trip_expiry_hours
         self._expired_at = 0.0
+        self._jams = JamWatch()
 
     def handle(self, messages: list[Message]) -> None:
         if messages:
-            self._worker.process(messages, self._handle_batch)
+            started = time.monotonic()
+            self._worker.process(messages, self._handle_batch, wait=False)
+            if (took_s := time.monotonic() - started) > _SLOW_BATCH_S:
+                self._policies.ease_off(took_s)
         else:
             # Read a new forecast while nobody is waiting.
             self._worker.database.run(self._refresh)
+        if jammed := self._jams.newly_jammed(self._policies.snapshot):
+            self._worker.process([], partial(_ask_to_look_again, trip_ids=jammed))
         if time.monotonic() - self._expired_at > _EXPIRE_EVERY_S:
             self._worker.process([], self._expire_silent_trips)
             self._expired_at = time.monotonic()
@@ -156,6 +165,7 @@ class TripEventHandler:
                 self._learn_from(batch, trip.trip_id, journey)
             if not trip.under_way:
                 self._policies.cache.forget(trip.trip_id)
+        self._jams.follow(after.values(), time.monotonic())
         trip_store.write_trips(batch.cursor, after.values())
         trip_store.add_decisions(batch.cursor, list(new.values()))
         batch.counts[ROUTE_DECISIONS.name] += len(new)
@@ -172,6 +182,12 @@ class TripEventHandler:
                 mean_s=promise.mean_s,
                 std_s=promise.std_s,
             )
+
+
+def _ask_to_look_again(batch: Batch, trip_ids: list[str]) -> None:
+    for trip_id in trip_ids:
+        # By way of the topic, so that it takes its turn with the trip's own events.
+        batch.publish(TRIP_EVENTS, TripReroute(trip_id, jam=True))
 
 
 def _events_by_trip(batch: Batch) -> dict[str, list[_Received]]:
@@ -191,9 +207,3 @@ def _trip_named_in(record: bytes) -> str | None:
         return str(msgspec.json.decode(record, type=_NamesTrip).trip_id)
     except (ValueError, RecursionError, msgspec.MsgspecError):
         return None
-
-
-def _yield_to_others() -> None:
-    """Only on Linux does a thread have a priority of its own."""
-    if sys.platform == "linux":
-        os.nice(10)

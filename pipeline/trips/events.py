@@ -170,6 +170,8 @@ def _follow(
             if not (others := tours.named(journey.tour, str(event.stop_id))[1]):
                 return _cancel(trip, journey, max(time, journey.time), "its last stop was skipped")
             update.change_stops(tours.as_sent(others))
+        case TripReroute(jam=True):
+            update.meet_jam()
         case _:
             update.reroute()
     return update.applied()

@@ -12,6 +12,7 @@ from pipeline.network.vehicles import vehicle_from
 from pipeline.routing.decisions import Guidance, LaterEstimates, arrived
 from pipeline.routing.directions import line_of
 from pipeline.routing.drives import Driver
+from pipeline.routing.jam_notices import jam_notices
 from pipeline.routing.policies import Policies
 from pipeline.routing.policy_cache import Goal, Vertex
 from pipeline.trips import arrival, position
@@ -193,6 +194,16 @@ class TripUpdate:
             here = Spot(self._map.segment(on_segment), journey.fraction or 0.0)
             self._issue(self._decide((here,), journey.time, []), ahead=[])
 
+    def meet_jam(self) -> None:
+        """Gives a decision even if the way stays the same, since its chance has changed."""
+        before = self._known(self._journey.plan)
+        if not len(self._snapshot.nowcast.jams_on(before)):
+            return
+        self.reroute(always=True)
+        if self._decisions:
+            ahead = jam_notices(self._snapshot, self._known(self._journey.plan))
+            self._decisions[0].notices += ahead or jam_notices(self._snapshot, before, avoided=True)
+
     def _track_at_stop(self, fix: Fix) -> None:
         journey, tour = self._journey, self._tour
         assert tour.serving and journey.latest
@@ -345,8 +356,11 @@ class TripUpdate:
         return decision
 
     def _driven(self, way: list[str]) -> list[int]:
-        known = self._network.segment_index
-        return [known[one] for one in (*self._journey.driven, *way) if one in known]
+        return self._known((*self._journey.driven, *way))
+
+    def _known(self, segment_ids: Sequence[str]) -> list[int]:
+        index = self._network.segment_index
+        return [index[one] for one in segment_ids if one in index]
 
     @property
     def _tour(self) -> Tour:

@@ -33,7 +33,7 @@ def test_decisions_are_those_of_one_trip_at_a_time(learned, knowledge):
     snapshot.facts["thinness"] = ~west
     policies, later = Policies(snapshot, cache=PolicyCache(10**8)), LaterEstimates(snapshot)
     alone, together = [], []
-    for number in range(60):
+    for number in range(90):
         origin, destination = random.integers(TOWN.node_count, size=2).tolist()
         vertex = Vertex(origin, START + 9000.0 * number)
         driver = Driver(free=number % 3 == 0, vehicle_id=f"van-{number}")
