@@ -117,6 +117,11 @@ def _trip_command(name: str, summary: str, report: Any, *, compares: bool) -> No
             int, Flag(max=100_000, help="The size of a generated city. Samara has 9721.")
         ] = 600,
         seed: Annotated[int, Flag(min=0, help="Other trips, and other simulated traffic.")] = 1,
+        late_share: Annotated[
+            float | None,
+            Flag(min=0, max=1, help="Set budgets that the usual fastest route misses so often."),
+        ] = None,
+        hindsight: Annotated[bool, Flag(help="Routing: also drive knowing the future.")] = False,
         hours: Hours = None,
         weekdays: Weekdays = False,
         predictor: Predictor = None,
@@ -128,7 +133,7 @@ def _trip_command(name: str, summary: str, report: Any, *, compares: bool) -> No
         from pipeline.evaluation.experiment import Experiment
         from pipeline.evaluation.periods import chosen_bins
         from pipeline.evaluation.scenarios import Scenario
-        from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES
+        from pipeline.evaluation.strategies import DUETIME, STRATEGIES
         from pipeline.moments.loading import load_link_times
         from pipeline.network.load import load_network
         from pipeline.settings import Settings
@@ -167,9 +172,13 @@ def _trip_command(name: str, summary: str, report: Any, *, compares: bool) -> No
             options.zone,
             predictor=settings.predictor,
             dependent_links=settings.links == "dependent",
+            nowcast=settings.nowcast,
         )
-        strategies = list(STRATEGIES) if compares else [EVERY_VERTEX]
-        outcomes = experiment.run(scenario.trips(trips, seed, is_chosen), strategies)
+        chosen = scenario.trips(trips, seed, is_chosen)
+        if late_share is not None:
+            chosen = experiment.with_budgets(chosen, late_share)
+        strategies = list(STRATEGIES) if compares else [DUETIME]
+        outcomes = experiment.run(chosen, strategies, hindsight=hindsight and compares)
         setting = {
             "traffic": "recorded" if link_times else "simulated",
             "segments": roads.segment_count,
@@ -205,7 +214,13 @@ def _report_routing(
     from pipeline.evaluation.strategies import EVERY_VERTEX
 
     standings, saved_s = tallies.standings(outcomes), tallies.time_saved_s(outcomes, EVERY_VERTEX)
-    tables.show_routing(setting, standings, tallies.histogram(saved_s), as_json)
+    groups = {"all": outcomes.budget_s >= 0, "incident": outcomes.meets_incident}
+    lateness = {name: tallies.lateness(outcomes, chosen) for name, chosen in groups.items()}
+    setting = setting | {
+        "incident_trips": int(outcomes.meets_incident.sum()),
+        "promised": float(outcomes.promised.mean()),
+    }
+    tables.show_routing(setting, standings, lateness, tallies.histogram(saved_s), as_json)
     if folder:
         from pipeline.evaluation import plots
 
@@ -217,7 +232,7 @@ _trip_command(
 )
 _trip_command(
     "routing",
-    "The same trips in the same traffic, guided in six ways.",
+    "The same trips in the same traffic, guided in nine ways.",
     _report_routing,
     compares=True,
 )

@@ -10,7 +10,7 @@ from pipeline.cli.wording import printable
 
 if TYPE_CHECKING:
     from pipeline.evaluation.backtest import Result
-    from pipeline.evaluation.tallies import Band, Share, Standing
+    from pipeline.evaluation.tallies import Band, Lateness, Share, Standing
     from pipeline.evaluation.trip_backtest import TripScore
 
 _BAR = 40
@@ -102,22 +102,21 @@ def show_calibration(
 def show_routing(
     setting: Mapping[str, Any],
     standings: Sequence[Standing],
+    lateness: Mapping[str, Sequence[Lateness]],
     histogram: Mapping[str, int],
     as_json: bool,
 ) -> None:
     if as_json:
-        print(
-            json.dumps(
-                {**setting, "strategies": list(map(_plain, standings)), "time_saved": histogram}
-            )
-        )
+        late = {name: list(map(_plain, rows)) for name, rows in lateness.items()}
+        tables = {"strategies": list(map(_plain, standings)), "late": late, "time_saved": histogram}
+        print(json.dumps({**setting, **tables}))
         return
     print(f"{_heading(setting)}\nFaster, slower and same are against (c), by more than a second.\n")
     rows = [
         [
             one.strategy,
             _share(one.on_time),
-            "{:+.1f} ({:+.1f} to {:+.1f})".format(*(100 * x for x in one.gain)),
+            _points(one.gain),
             f"{one.mean_s:.0f}",
             *(f"{share:.3f}" for share in (one.faster, one.slower, one.same)),
         ]
@@ -133,10 +132,33 @@ def show_routing(
         "same",
     ]
     _table(header, rows, text_columns=1)
+    print(f"\nLate trips. For (i), {1 - setting['promised']:.1%} were expected.")
+    _show_lateness(lateness["all"])
+    if lateness["incident"]:
+        print(f"\nThe {setting['incident_trips']:,} trips whose usual route meets an incident")
+        _show_lateness(lateness["incident"])
     print("\nTime that (f) saved against (c)")
     for label, count in histogram.items():
         bar = "#" * round(_BAR * count / max(*histogram.values(), 1))
         print(f"{label:>16} {count:>7,} {bar}".rstrip())
+
+
+def _show_lateness(rows: Sequence[Lateness]) -> None:
+    header = ["strategy", "late", "points over (g)", "points over (h)", "faster", "slower", "same"]
+    cells = [
+        [
+            one.strategy,
+            f"{one.late:.1%}",
+            *map(_points, (one.over_usual, one.over_rerouted)),
+            *(f"{share:.3f}" for share in (one.faster, one.slower, one.same)),
+        ]
+        for one in rows
+    ]
+    _table(header, cells, text_columns=1)
+
+
+def _points(gain: Share) -> str:
+    return "{:+.1f} ({:+.1f} to {:+.1f})".format(*(100 * x for x in gain))
 
 
 def _heading(setting: Mapping[str, Any]) -> str:

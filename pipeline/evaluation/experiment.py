@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import partial
+from itertools import starmap
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Bools, Floats
+from pipeline.evaluation import yardsticks
+from pipeline.evaluation.live_feed import LiveFeed
 from pipeline.evaluation.rolling import RollingForecast
-from pipeline.evaluation.strategies import EVERY_VERTEX, STRATEGIES, Strategy
+from pipeline.evaluation.strategies import DUETIME, STRATEGIES, Knowledge, Strategy
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.dependence_learning import FinishedTrip, learn
 from pipeline.forecast.dependence_sample import Runs
@@ -24,6 +28,7 @@ from pipeline.simulation.sampling import SampledTrip
 from pipeline.simulation.traffic import Traffic
 
 _MAX_TRIP_S = 6 * 3600
+_STEP_S = 60  # between nowcasts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +43,15 @@ class Observed:
 class Outcomes:
     """One value for each trip. A trip that never arrives takes an infinite time."""
 
+    depart: Floats
     budget_s: Floats
+    meets_incident: Bools  # on the usual fastest route
     promised: Floats
     promised_if_independent: Floats
     travel_time_s: dict[str, Floats]  # by strategy
     dependence: Dependence  # as last learned
 
-    def on_time(self, strategy: str = EVERY_VERTEX) -> Floats:
+    def on_time(self, strategy: str = DUETIME) -> Floats:
         return (self.travel_time_s[strategy] <= self.budget_s).astype(float)
 
 
@@ -69,40 +76,47 @@ class Experiment:
         *,
         predictor: str,
         dependent_links: bool,
+        nowcast: bool = True,
     ) -> None:
         self._network, self._traffic, self._observed = network, traffic, observed
         self._road_map = RoadMap(network, zone)
         self._rolling = RollingForecast(network, observed.moments, zone, predictor)
         self._dependent_links = dependent_links
+        self._feed = LiveFeed(traffic) if nowcast else None
+        self._issued: tuple[int, Knowledge] | None = None
         self._dependence = Dependence.independent()
         self._finished: list[tuple[float, FinishedTrip]] = []
 
-    def run(self, trips: Sequence[SampledTrip], strategies: Sequence[str]) -> Outcomes:
+    def with_budgets(self, trips: Sequence[SampledTrip], late_share: float) -> list[SampledTrip]:
+        """Budgets that the usual fastest route misses so often, by the first trip's profiles."""
+        usual = self._known(min(trip.depart for trip in trips)).usual
+        return yardsticks.with_budgets(trips, usual, self._traffic, late_share)
+
+    def run(
+        self, trips: Sequence[SampledTrip], strategies: Sequence[str], *, hindsight: bool = False
+    ) -> Outcomes:
         """Dependence is learned as the router learns it, from trips that have already arrived."""
-        promises = np.zeros((2, len(trips)))
+        promises, incidents = np.zeros((2, len(trips))), np.zeros(len(trips), bool)
         seconds = {name: np.full(len(trips), np.inf) for name in strategies}
         waiting = sorted(range(len(trips)), key=lambda index: -trips[index].depart)
         vehicles: list[_Attempt] = []
         with progress("Driving trips", len(trips)) as advance:
             while waiting or vehicles:
-                now = bin_of(
-                    min([one.time for one in vehicles] + [trips[i].depart for i in waiting[-1:]])
+                first = min(
+                    [one.time for one in vehicles] + [trips[i].depart for i in waiting[-1:]]
                 )
-                start, end = now * BIN_S, (now + 1) * BIN_S
-                if waiting and trips[waiting[-1]].depart < end:
-                    self._learn(start)
-                snapshot = Snapshot(
-                    self._road_map,
-                    self._rolling.issue(now),
-                    dependence=self._dependence,
-                    independent_links=not self._dependent_links,
-                )
+                start = first // _STEP_S * _STEP_S
+                known, end = self._known(start), start + _STEP_S
                 while waiting and (trip := trips[waiting[-1]]).depart < end:
                     index = waiting.pop()
-                    question = Question.between(snapshot, *self._node_ids(trip), trip.depart)
+                    question = Question.between(known.live, *self._node_ids(trip), trip.depart)
                     promise = question.guidance(trip.deadline)
-                    promises[0, index] = promise.on_time_probability
-                    promises[1, index] = promise.independent_probability
+                    promises[:, index] = (
+                        promise.on_time_probability,
+                        promise.independent_probability,
+                    )
+                    drive = yardsticks.usual_drive(known.usual, self._traffic, index, trip)
+                    incidents[index] = yardsticks.meets_incident(*drive)
                     vehicles += [
                         _Attempt(
                             index, name, STRATEGIES[name](), trip.origin, trip.depart, promise.drive
@@ -113,10 +127,32 @@ class Experiment:
                 vehicles = [
                     one
                     for one in vehicles
-                    if self._drive(one, trips[one.trip], snapshot, end, seconds)
+                    if self._drive(one, trips[one.trip], known, end, seconds)
                 ]
-        budget_s = np.array([trip.budget_s for trip in trips])
-        return Outcomes(budget_s, promises[0], promises[1], seconds, self._dependence)
+        if hindsight:
+            best_s = partial(yardsticks.hindsight_s, self._road_map, self._traffic)
+            seconds[yardsticks.HINDSIGHT] = np.array(list(starmap(best_s, enumerate(trips))))
+        depart, budget_s = np.array([(trip.depart, trip.budget_s) for trip in trips]).T
+        return Outcomes(
+            depart, budget_s, incidents, promises[0], promises[1], seconds, self._dependence
+        )
+
+    def _known(self, now: float) -> Knowledge:
+        if self._issued is None or self._issued[0] != bin_of(now):
+            self._issued = bin_of(now), self._issue(bin_of(now))
+        known = self._issued[1]
+        if self._feed is None:
+            return known
+        nowcast = known.live.nowcast_from(self._feed.sightings(now), now)
+        return known._replace(live=known.live.revised(nowcast=nowcast))
+
+    def _issue(self, end_bin: int) -> Knowledge:
+        self._learn(end_bin * BIN_S)
+        paper = Snapshot(self._road_map, self._rolling.issue(end_bin), independent_links=True)
+        live = paper.revised(
+            dependence=self._dependence, independent_links=not self._dependent_links
+        )
+        return Knowledge(Snapshot(self._road_map, paper.forecast.usual()), paper, live)
 
     def _node_ids(self, trip: SampledTrip) -> tuple[str, str]:
         return self._network.node_ids[trip.origin], self._network.node_ids[trip.destination]
@@ -132,26 +168,26 @@ class Experiment:
         self,
         vehicle: _Attempt,
         trip: SampledTrip,
-        snapshot: Snapshot,
+        known: Knowledge,
         end: float,
         seconds: dict[str, Floats],
     ) -> bool:
-        """Up to the end of the bin. Returns whether it is still under way."""
+        """Up to `end`. Returns whether it is still under way."""
         goal = Goal(trip.destination, trip.deadline)
         while vehicle.node != trip.destination:
             if vehicle.time >= end:
                 return vehicle.time < trip.deadline + _MAX_TRIP_S
             vertex = Vertex(vehicle.node, vehicle.time, vehicle.driven)
-            segment = vehicle.strategy.next_segment(snapshot, goal, vertex)
+            segment = vehicle.strategy.next_segment(known, goal, vertex)
             if segment is None:
                 return False
-            vehicle.time += max(
-                self._traffic.travel_time(segment, vehicle.time, f"trip {vehicle.trip}"), 0.001
+            vehicle.time += yardsticks.crossing_s(
+                self._traffic, vehicle.trip, segment, vehicle.time
             )
             vehicle.node = int(self._network.to_node[segment])
             vehicle.driven.append(segment)
         seconds[vehicle.strategy_name][vehicle.trip] = took_s = vehicle.time - trip.depart
-        if vehicle.strategy_name == EVERY_VERTEX:
+        if vehicle.strategy_name == DUETIME:
             mean_s, std_s = vehicle.promise.mean_s, vehicle.promise.std_s
             self._finished.append((vehicle.time, FinishedTrip(took_s, float(mean_s.sum()), std_s)))
         return False

@@ -70,3 +70,17 @@ class RecordedTraffic:
 
     def _time_of(self, row: int) -> float:
         return float(self._rows.time[row])
+
+
+class UnseenTraffic(RecordedTraffic):
+    """For a router that has seen every record up to the moment, and must not be handed the answer.
+
+    A vehicle takes the next record after that moment, if it is at most 30 minutes ahead, and
+    otherwise a usual time, as in steps 3 to 5 above.
+    """
+
+    def _row_near(self, segment: int, time: float) -> int | None:
+        rows = self._rows_of(segment)
+        after = bisect_right(rows, time, key=self._time_of)
+        is_near = after < len(rows) and self._time_of(rows[after]) - time <= NEAR_S
+        return int(rows[after]) if is_near else None

@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.evaluation.experiment import Observed
-from pipeline.evaluation.recorded import RecordedTraffic
+from pipeline.evaluation.recorded import UnseenTraffic
 from pipeline.forecast.dependence_sample import Runs
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.statistics import BIN_S, Moments
@@ -42,7 +42,7 @@ class Scenario:
         """By default, trips use the last quarter of the records, a week at most."""
         if not len(link_times):
             raise InputError("there are no link times with a count above 0")
-        traffic = RecordedTraffic(network, link_times)
+        traffic = UnseenTraffic(network, link_times)
         first, last = traffic.span
         if start is None:
             start = last - min((last - first) / 4, 7 * _DAY_S)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Bools, Floats
 from pipeline.evaluation.experiment import Outcomes
-from pipeline.evaluation.strategies import SOLVED_ONCE
+from pipeline.evaluation.strategies import REROUTED, SOLVED_ONCE, USUAL
 
 BANDS = 5
 _Z_95 = 1.96
 _SAME_WITHIN_S = 1.0
+_LEAST_HOURS = 10  # fewer say too little of how hours differ
 
 
 class Share(NamedTuple):
@@ -35,6 +36,18 @@ class Standing(NamedTuple):
     on_time: Share
     gain: Share  # in on-time share over the first strategy, trip by trip
     mean_s: float
+    faster: float
+    slower: float
+    same: float
+
+
+class Lateness(NamedTuple):
+    """One strategy on some of the trips. Gains are in on-time share, trip by trip."""
+
+    strategy: str
+    late: float
+    over_usual: Share
+    over_rerouted: Share
     faster: float
     slower: float
     same: float
@@ -63,10 +76,10 @@ def bands(promised: Floats, on_time: Floats) -> list[Band]:
     ]
 
 
-def time_saved_s(outcomes: Outcomes, strategy: str) -> Floats:
+def time_saved_s(outcomes: Outcomes, strategy: str, chosen: Bools | bool = True) -> Floats:
     """Against SOTA solved once, for the trips that arrive by both."""
     once, this = outcomes.travel_time_s[SOLVED_ONCE], outcomes.travel_time_s[strategy]
-    arrived = np.isfinite(once) & np.isfinite(this)
+    arrived = np.isfinite(once) & np.isfinite(this) & chosen
     return once[arrived] - this[arrived]
 
 
@@ -78,23 +91,47 @@ def histogram(saved_s: Floats) -> dict[str, int]:
 
 
 def standings(outcomes: Outcomes) -> list[Standing]:
-    rows, first = [], outcomes.on_time(next(iter(outcomes.travel_time_s)))
+    rows, first = [], next(iter(outcomes.travel_time_s))
+    every = np.ones(len(outcomes.budget_s), bool)
     for strategy, seconds in outcomes.travel_time_s.items():
-        on_time, saved_s = outcomes.on_time(strategy), time_saved_s(outcomes, strategy)
-        gain, half = (
-            (on_time - first).mean(),
-            _Z_95 * (on_time - first).std() / math.sqrt(len(first)),
-        )
-        cases = (
-            saved_s > _SAME_WITHIN_S,
-            saved_s < -_SAME_WITHIN_S,
-            np.abs(saved_s) <= _SAME_WITHIN_S,
-        )
-        mean_s = float(seconds[np.isfinite(seconds)].mean())
-        shares = (float(case.mean()) for case in cases)
         rows.append(
             Standing(
-                strategy, share_of(on_time), Share(gain, gain - half, gain + half), mean_s, *shares
+                strategy,
+                share_of(outcomes.on_time(strategy)),
+                _gain(outcomes, strategy, first, every),
+                float(seconds[np.isfinite(seconds)].mean()),
+                *_against_solved_once(outcomes, strategy, every),
             )
         )
     return rows
+
+
+def lateness(outcomes: Outcomes, chosen: Bools) -> list[Lateness]:
+    """With no trip chosen, there are no rows."""
+    return [
+        Lateness(
+            strategy,
+            1 - float(outcomes.on_time(strategy)[chosen].mean()),
+            _gain(outcomes, strategy, USUAL, chosen),
+            _gain(outcomes, strategy, REROUTED, chosen),
+            *_against_solved_once(outcomes, strategy, chosen),
+        )
+        for strategy in (outcomes.travel_time_s if chosen.any() else ())
+    ]
+
+
+def _gain(outcomes: Outcomes, strategy: str, rival: str, chosen: Bools) -> Share:
+    """Trips of the same hour share their traffic, so the interval takes each hour as one draw."""
+    gains = (outcomes.on_time(strategy) - outcomes.on_time(rival))[chosen]
+    _, hour = np.unique(outcomes.depart[chosen] // 3600, return_inverse=True)
+    gain, hours = float(gains.mean()), hour.max() + 1
+    sums = np.bincount(hour, gains - gain) if hours >= _LEAST_HOURS else gains - gain
+    half = _Z_95 * math.sqrt(sums @ sums) / len(gains)
+    return Share(gain, gain - half, gain + half)
+
+
+def _against_solved_once(outcomes: Outcomes, strategy: str, chosen: Bools) -> list[float]:
+    """The shares that are faster, slower and the same."""
+    saved_s = time_saved_s(outcomes, strategy, chosen)
+    cases = saved_s > _SAME_WITHIN_S, saved_s < -_SAME_WITHIN_S, np.abs(saved_s) <= _SAME_WITHIN_S
+    return [float(case.sum() / max(len(case), 1)) for case in cases]

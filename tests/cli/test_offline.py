@@ -105,7 +105,8 @@ def test_the_evaluations_print_tables_and_draw_plots(tmp_path):
     assert bands[0]["observed"]["value"] < bands[-1]["observed"]["value"]
 
     table = duetime("evaluate", "routing", *common, "--trips", 20).stdout
-    assert [line[1] for line in table.splitlines() if line.startswith("(")] == [*"abcdef"]
+    strategies = [line[1] for line in table.splitlines() if line.startswith("(")]
+    assert strategies[:18] == [*"abcdefghi"] * 2
     assert {one.name for one in tmp_path.glob("*.png")} == {
         "forecast.png",
         "calibration.png",

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pipeline.evaluation.strategies import EVERY_VERTEX, SOLVED_ONCE, STRATEGIES
+from pipeline.evaluation.strategies import EVERY_VERTEX, SOLVED_ONCE, STRATEGIES, Knowledge
 from pipeline.forecast.dependence import Dependence
 from pipeline.routing import policies as policies_module
 from pipeline.routing.policies import Policies, Schedule
@@ -102,10 +102,9 @@ def test_solved_once_never_sees_a_later_forecast(at_b_s):
     at_b, ways = Vertex(road_map.node("B"), T + at_b_s, [first]), {}
     for name in (SOLVED_ONCE, EVERY_VERTEX):
         strategy = STRATEGIES[name]()
-        strategy.next_segment(calm, goal, start)
-        ways[name] = NETWORK.segment_ids[
-            strategy.next_segment(jammed(calm, "BC", 2000), goal, at_b)
-        ]
+        strategy.next_segment(Knowledge(calm, calm, calm), goal, start)
+        later = Knowledge(calm, jammed(calm, "BC", 2000), calm)
+        ways[name] = NETWORK.segment_ids[strategy.next_segment(later, goal, at_b)]
     assert ways == {SOLVED_ONCE: "BC", EVERY_VERTEX: "BE"}
 
 
