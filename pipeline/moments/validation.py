@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from functools import partial
-from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -153,11 +152,10 @@ def _seconds(given: Sequence[Any], timezone: tzinfo, now: float) -> Floats:
 
 
 def _segments(given: Sequence[str | int | None], network: Network) -> Ints:
-    index: dict[Any, int] = network.segment_index
-    segments = np.fromiter(map(index.get, given, repeat(-1)), np.int32, len(given))
+    segments = network.segment_table.positions(given)
     for row in np.flatnonzero(segments < 0).tolist():
         if given[row] is not None:
-            segments[row] = index.get(str(given[row]), -1)
+            segments[row] = network.segment_index.get(str(given[row]), -1)
     return segments
 
 

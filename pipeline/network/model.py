@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.network.assumed import AssumedTimes, assumed_times
+from pipeline.network.id_table import IdTable
 
 _STD_PER_GIVEN_MEAN = 0.3
 
@@ -81,6 +82,10 @@ class Network:
     @property
     def node_count(self) -> int:
         return len(self.node_ids)
+
+    @cached_property
+    def segment_table(self) -> IdTable:
+        return IdTable(self.segment_index)
 
     @cached_property
     def segment_index(self) -> dict[str, int]:
