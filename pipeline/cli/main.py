@@ -79,7 +79,7 @@ def main() -> None:
     # Imports make many objects that stay, and the default searches them over and over.
     gc.set_threshold(10_000)
     watch_compiling(compiling)
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, without_pandas := _WithoutPandas())
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="duetime")
     except DuetimeError as error:
@@ -89,5 +89,6 @@ def main() -> None:
         # The reader has gone, as with `| head`. Keep Python from failing again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     finally:
+        sys.meta_path.remove(without_pandas)
         # Or else Python searches numba's many objects for garbage several times on its way out.
         gc.freeze()
