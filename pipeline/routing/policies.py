@@ -199,6 +199,8 @@ class Policies:
         self, solved: Solved, goal: Goal, vertex: Vertex, in_hand: tuple[int, ...]
     ) -> _Advised:
         node, time, came_by = where = _place(solved, vertex)
+        if in_hand and in_hand[0] >= solved.conditions.graph.segment_count:
+            in_hand = in_hand[1:]  # the part from the door, which a later solve does not know
         policy = weighed(self.snapshot, goal.driver, solved.policy, where, goal.deadline, in_hand)
         advice = policy.advise(node, time, came_by=came_by)
         return _Advised(

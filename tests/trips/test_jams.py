@@ -1,12 +1,14 @@
 """Which trips a nowcast touches, and when a driver is sent another way."""
 
+import numpy as np
+
 from pipeline.forecast.dependence import Dependence
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.sightings import Sightings
 from pipeline.routing import policies as policies_module
 from pipeline.trips.jam_watch import JamWatch
-from schemas.messages import TripReroute
-from tests.maps import draw
+from schemas.messages import Point, TripReroute
+from tests.maps import draw, places
 from tests.trips.following import Followed, T
 
 MAP = """
@@ -103,3 +105,11 @@ def test_a_road_that_is_slow_as_a_whole_is_riskier_than_its_segments_say():
     network = draw(ascii_map, roads)
     assert way_taken(network, "AI", 470, neighbour=0.8, independent=True) == "AB"
     assert way_taken(network, "AI", 470, neighbour=0.8) == "AX"
+
+
+def test_a_trip_between_doors_is_sent_round_a_jam_too():
+    trip, at = Followed(town()), places(MAP)
+    origin, destination = (Point(*np.mean([at[a], at[b]], 0).tolist()) for a, b in ("ZY", "FD"))
+    assert trip.start(origin, destination, budget_s=400).route[-3:] == ["BC", "CD", "DF"]
+    report(trip, "CD", 600)
+    assert trip.vertex("Y", 15).route[-3:] == ["BE", "EF", "FD"]
