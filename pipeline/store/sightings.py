@@ -1,7 +1,6 @@
 """Recent sightings: ingest appends them, and whoever answers questions reads what is new."""
 
 import time
-from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -23,7 +22,8 @@ def present(cursor: Cursor, settings: Settings) -> float:
 
 def add_sightings(cursor: Cursor, stored: StoredNetwork, seen: Sightings) -> None:
     if len(seen):
-        columns = astuple(replace(seen, segment=stored.keys[seen.segment]))
+        keys = stored.keys[seen.segment]
+        columns = keys, seen.witness, seen.time, seen.seconds, seen.count, seen.finished
         copy_in(cursor, f"sightings ({_COLUMNS})", list(map(np.asarray, columns, _TYPES)))
 
 
@@ -41,8 +41,6 @@ class SightingsReader:
         query = f"SELECT {_COLUMNS} FROM sightings WHERE written_by >= %s::xid8 AND time >= %s"
         keys, *columns = copy_out(cursor, query, [self._unfinished_from, now - RECENT_S], _TYPES)
         news = Sightings(self._stored.segments_of(keys), *columns)
-        self._seen, self._unfinished_from = (
-            self._seen.with_news(news[news.segment >= 0], now),
-            oldest,
-        )
+        self._seen = self._seen.with_news(news[news.segment >= 0], now)
+        self._unfinished_from = oldest
         return self._seen
