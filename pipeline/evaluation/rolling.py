@@ -23,6 +23,10 @@ class RollingForecast:
         ]
         self._forecast = NetworkForecast.assumed(network, zone)
 
+    def observe(self, moments: Moments) -> None:
+        """For traffic that is not known in advance."""
+        self._moments = Moments.merge([self._moments, moments])
+
     def issue(self, end_bin: int) -> NetworkForecast:
         """The forecast from `end_bin` on, which has seen only the bins before it."""
         recent = self._moments.between(end_bin - WINDOW, end_bin)
