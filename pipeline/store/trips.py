@@ -1,6 +1,6 @@
 """Trips and their decisions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 from psycopg2.extras import execute_values
@@ -9,14 +9,14 @@ from pipeline.store.database import Cursor, one_value
 from pipeline.trips.state import Trip
 from schemas.messages import Decision
 
-_EXPIRED_AT_ONCE = 500
+_LOCKED_AT_ONCE = 500
 _decode_trip = msgspec.json.Decoder(Trip).decode
 
 
 def lock_trips(cursor: Cursor, trip_ids: Iterable[str]) -> dict[str, Trip]:
     """Each trip, new if it is unknown, locked until commit.
 
-    Events that were sent under the wrong key reach two routers; the lock makes them take turns.
+    A trip's events may reach several routers; the lock makes them take turns.
     """
     wanted = sorted(trip_ids)
     # A plain lock, unlike the insert's, writes no second copy of the row.
@@ -47,19 +47,45 @@ def lock_overdue_trips(cursor: Cursor, due_before: float, *, silent_s: float) ->
         """SELECT trip_id, state FROM trips
            WHERE under_way AND deadline < %s AND updated_at < now() - make_interval(secs => %s)
            LIMIT %s FOR UPDATE SKIP LOCKED""",
-        [due_before, silent_s, _EXPIRED_AT_ONCE],
+        [due_before, silent_s, _LOCKED_AT_ONCE],
     )
     return {trip_id: _decode_trip(state) for trip_id, state in cursor}
+
+
+def lock_waiting_trips(cursor: Cursor, received_by: float) -> dict[str, Trip]:
+    """Some of those with an event that has waited since then, and that nobody is handling."""
+    cursor.execute(
+        """SELECT trip_id, state FROM trips WHERE waiting_since <= %s
+           LIMIT %s FOR UPDATE SKIP LOCKED""",
+        [received_by, _LOCKED_AT_ONCE],
+    )
+    return {trip_id: _decode_trip(state) for trip_id, state in cursor}
+
+
+def waiting_since(cursor: Cursor) -> float | None:
+    """When the event came that has waited longest for its turn."""
+    return one_value(cursor, "SELECT min(waiting_since) FROM trips")
+
+
+def unchanged_trips(cursor: Cursor, next_seqs: Mapping[str, int]) -> list[str]:
+    """Those that are under way, and have had no decision since."""
+    cursor.execute(
+        "SELECT state FROM trips WHERE under_way AND trip_id = ANY(%s) ORDER BY trip_id",
+        [list(next_seqs)],
+    )
+    trips = (_decode_trip(state) for (state,) in cursor)
+    return [trip.trip_id for trip in trips if trip.next_seq == next_seqs[trip.trip_id]]
 
 
 def write_trips(cursor: Cursor, trips: Iterable[Trip]) -> None:
     """Only a change renews a trip's retention."""
     execute_values(
         cursor,
-        """INSERT INTO trips (trip_id, under_way, vehicle_id, deadline, state) VALUES %s
+        """INSERT INTO trips (trip_id, under_way, vehicle_id, deadline, waiting_since, state)
+           VALUES %s
            ON CONFLICT (trip_id) DO UPDATE SET under_way = excluded.under_way,
                vehicle_id = excluded.vehicle_id, deadline = excluded.deadline,
-               state = excluded.state, updated_at = now()
+               waiting_since = excluded.waiting_since, state = excluded.state, updated_at = now()
            WHERE trips.state IS DISTINCT FROM excluded.state""",
         [_row(trip) for trip in trips],
     )
@@ -104,7 +130,8 @@ def trips_of_vehicles(cursor: Cursor, vehicle_ids: Iterable[str]) -> dict[str, d
 def _row(trip: Trip) -> tuple[object, ...]:
     journey = trip.journey
     indexed = (journey.vehicle_id, journey.deadline) if journey else (None, None)
-    return trip.trip_id, trip.under_way, *indexed, _json(trip)
+    since = min((one.received_at for one in trip.waiting), default=None)
+    return trip.trip_id, trip.under_way, *indexed, since, _json(trip)
 
 
 def _json(value: Trip | Decision) -> str:

@@ -35,12 +35,13 @@ class Bookmarks:
         self._topic_ids = cluster.create_topics()
         self._audited: Collection[Partition] = ()
         self._leadership: dict[str, object] = {}  # by topic, as it was at the audit
+        self.partition_counts: dict[str, int] = {}  # of the topics that were checked
 
     def resume(self, partitions: Collection[Partition]) -> dict[Partition, int]:
         """Where to read each from, after making up for whatever its log has lost."""
         self._audited, self._leadership = (), {}
         leadership = self._describe({topic for topic, _ in partitions})
-        stored = self._read()
+        stored = self.read()
         with LogReader(self._settings) as reader:
             losses = {
                 one: LogAudit(
@@ -53,10 +54,10 @@ class Bookmarks:
             if loss and not self._accept(partition, stored.get(partition, 0), loss):
                 return self.resume(partitions)
         self._audited, self._leadership = set(partitions), leadership
-        stored = self._read()
+        stored = self.read()
         return {partition: stored.get(partition, 0) for partition in partitions}
 
-    def _read(self) -> dict[Partition, int]:
+    def read(self) -> dict[Partition, int]:
         return self._database.run(partial(offsets.read_offsets, topic_ids=self._topic_ids))
 
     def check(self, topics: Collection[str] | None = None) -> None:
@@ -102,6 +103,7 @@ class Bookmarks:
         found = self._cluster.describe(topics) if topics else {}
         if any(one not in found or found[one].topic_id != self._topic_ids[one] for one in topics):
             raise RestartError("a topic was deleted or re-created")
+        self.partition_counts |= {topic: found[topic].partition_count for topic in topics}
         return {topic: found[topic].leadership for topic in topics}
 
     def _accept(self, partition: Partition, stored: int, loss: MissingRange) -> bool:

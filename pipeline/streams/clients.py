@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from kafka import KafkaConsumer, errors
+from kafka.partitioner import murmur2
 
 from pipeline.errors import InputError, ServerDownError, ServerError
 from pipeline.retries import retry
@@ -71,6 +72,11 @@ def brokers(settings: Settings) -> list[str]:
     ):
         raise InputError("DUETIME_KAFKA should be host:port, or several with commas between")
     return addresses
+
+
+def home_partition(key: str, partition_count: int) -> int:
+    """Where the Java client and kafka-python put a key. librdkafka has another rule."""
+    return (murmur2(key.encode()) & 0x7FFFFFFF) % partition_count
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:

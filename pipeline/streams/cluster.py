@@ -17,6 +17,7 @@ T = TypeVar("T")
 
 class TopicState(NamedTuple):
     topic_id: str
+    partition_count: int
     leadership: object  # differs after any event in which a log can lose its tail
 
 
@@ -80,7 +81,7 @@ class Cluster:
             # Not every broker counts a restart as a new epoch, but each drops its connections.
             connections = set(self._admin._manager._conns.values())
             states[names[described["name"]]] = TopicState(
-                str(described["topic_id"]), (epochs, connections)
+                str(described["topic_id"]), len(epochs), (epochs, connections)
             )
         return states
 

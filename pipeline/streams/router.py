@@ -103,6 +103,7 @@ class _RouterLoop:
 
     def _resume(self) -> None:
         self.assignment.changed = False
+        self._handler.barrier.forget_ends()
         partitions = self._partitions()
         self._done = self._worker.resume(list(partitions.values()))
         with suppress(*_UNASSIGNED):

@@ -1,13 +1,11 @@
 """Answers a batch of trip and road events in one transaction, and ends abandoned trips."""
 
+import math
 import os
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-
-import msgspec
 
 from pipeline.routing.decisions import LaterEstimates
 from pipeline.routing.policies import Policies, Schedule
@@ -20,15 +18,17 @@ from pipeline.store.past_trips import add_past_trips
 from pipeline.store.snapshot import Learned, SnapshotReader
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.road_events import apply_road_events
+from pipeline.streams.trip_barrier import TripBarrier
+from pipeline.streams.trip_intake import events_by_trip
 from pipeline.streams.worker import Worker
 from pipeline.trips.events import apply_event, expire, reject
 from pipeline.trips.jam_watch import JamWatch
 from pipeline.trips.lessons import past_trip_of
-from pipeline.trips.state import Journey, Trip
+from pipeline.trips.ordering import apply_in_order
+from pipeline.trips.state import Journey, Received, Trip
 from pipeline.trips.update import Applied
-from schemas.messages import Id, TripEvent, TripReroute
+from schemas.messages import TripReroute
 from schemas.topics import ROUTE_DECISIONS, TRIP_EVENTS
-from schemas.unknown_fields import ignored_notices, unknown_fields
 from solver import warm_up
 
 _EXPIRE_EVERY_S = 5.0
@@ -36,14 +36,6 @@ _EXPIRE_EVERY_S = 5.0
 _SLOW_BATCH_S = 0.06
 # A trip dated in the past, as in a rehearsal, stays open while it keeps reporting.
 _SILENT_AFTER_S = 600.0
-
-
-# An event with what was ignored of it, or the reason why one did not decode.
-_Received = tuple[TripEvent, list[str]] | str
-
-
-class _NamesTrip(msgspec.Struct):
-    trip_id: Id
 
 
 class TripEventHandler:
@@ -67,6 +59,7 @@ class TripEventHandler:
         self._expiry_s = 3600 * settings.trip_expiry_hours
         self._expired_at = 0.0
         self._jams = JamWatch()
+        self.barrier = TripBarrier(worker)
 
     def handle(self, messages: list[Message]) -> None:
         if messages:
@@ -77,8 +70,10 @@ class TripEventHandler:
         else:
             # Read a new forecast while nobody is waiting.
             self._worker.database.run(self._refresh)
+        if (due_by := self.barrier.due_by()) is not None:
+            self._worker.process([], partial(self._answer_waiting, due_by=due_by), wait=False)
         if jammed := self._jams.newly_jammed(self._policies.snapshot):
-            self._worker.process([], partial(_ask_to_look_again, trip_ids=jammed))
+            self._worker.process([], partial(_ask_to_look_again, next_seqs=jammed))
         if time.monotonic() - self._expired_at > _EXPIRE_EVERY_S:
             self._worker.process([], self._expire_silent_trips)
             self._expired_at = time.monotonic()
@@ -97,54 +92,54 @@ class TripEventHandler:
 
     def _handle_batch(self, batch: Batch) -> None:
         self._refresh(batch.cursor)
-        if events := _events_by_trip(batch):
+        if events := events_by_trip(batch, self._worker.partition_count(TRIP_EVENTS)):
             trips = trip_store.lock_trips(batch.cursor, events)
             self._store(batch, trips, self._answer(trips, events))
         # Closures come last, and count from the next batch: they are not committed yet.
         apply_road_events(batch, self._worker.stored)
 
+    def _answer_waiting(self, batch: Batch, due_by: float) -> None:
+        self._refresh(batch.cursor)
+        trips = trip_store.lock_waiting_trips(batch.cursor, due_by)
+        self._store(batch, trips, self._answer(trips, dict.fromkeys(trips, ()), due_by))
+
     def _answer(
-        self, trips: Mapping[str, Trip], events: Mapping[str, list[_Received]]
+        self,
+        trips: Mapping[str, Trip],
+        events: Mapping[str, Sequence[Received]],
+        due_by: float = -math.inf,
     ) -> list[Applied]:
         """Solves run beside the look-ups, for which threads would only fight over the GIL."""
-        later = LaterEstimates(self._policies.snapshot)
+        snapshot = self._policies.snapshot
+        later = LaterEstimates(snapshot)
+        apply = partial(self._apply, later)
+
+        def answer(trip_id: str) -> list[Applied]:
+            zone = snapshot.road_map.zone
+            return apply_in_order(trips[trip_id], events[trip_id], apply, zone, due_by)
+
         solving = {
-            trip_id: self._threads.submit(self._apply_all, trips[trip_id], received, later)
-            for trip_id, received in events.items()
+            trip_id: self._threads.submit(answer, trip_id)
+            for trip_id in events
             if len(events) > 1 and self._policies.may_solve(trip_id)
         }
-        answers = {
-            trip_id: self._apply_all(trips[trip_id], received, later)
-            for trip_id, received in events.items()
-            if trip_id not in solving
-        }
+        answers = {trip_id: answer(trip_id) for trip_id in events if trip_id not in solving}
         answers |= {trip_id: future.result() for trip_id, future in solving.items()}
         later.fill_in()
         return [applied for trip_id in events for applied in answers[trip_id]]
 
-    def _apply_all(
-        self, trip: Trip, events: list[_Received], later: LaterEstimates
-    ) -> list[Applied]:
-        steps = []
-        for received in events:
-            now, expiry_s = time.time(), self._expiry_s
-            if isinstance(received, str):
-                steps.append(reject(trip, received, now))
-            else:
-                event, notices = received
-                steps.append(
-                    apply_event(
-                        trip,
-                        event,
-                        self._policies,
-                        now=now,
-                        expiry_s=expiry_s,
-                        notices=notices,
-                        later=later if received is events[-1] else None,
-                    )
-                )
-            trip = steps[-1].trip
-        return steps
+    def _apply(self, later: LaterEstimates, trip: Trip, one: Received, is_last: bool) -> Applied:
+        if one.event is None:
+            return reject(trip, one.refusal, time.time())
+        return apply_event(
+            trip,
+            one.event,
+            self._policies,
+            now=time.time(),
+            expiry_s=self._expiry_s,
+            notices=one.notices,
+            later=later if is_last else None,
+        )
 
     def _expire_silent_trips(self, batch: Batch) -> None:
         now = read_clock(batch.cursor).event_time(time.time())
@@ -166,6 +161,8 @@ class TripEventHandler:
             if not trip.under_way:
                 self._policies.cache.forget(trip.trip_id)
         self._jams.follow(after.values(), time.monotonic())
+        if any(trip.waiting for trip in after.values()):
+            self.barrier.expect_waiting()
         trip_store.write_trips(batch.cursor, after.values())
         trip_store.add_decisions(batch.cursor, list(new.values()))
         batch.counts[ROUTE_DECISIONS.name] += len(new)
@@ -184,26 +181,7 @@ class TripEventHandler:
             )
 
 
-def _ask_to_look_again(batch: Batch, trip_ids: list[str]) -> None:
-    for trip_id in trip_ids:
+def _ask_to_look_again(batch: Batch, next_seqs: Mapping[str, int]) -> None:
+    for trip_id in trip_store.unchanged_trips(batch.cursor, next_seqs):
         # By way of the topic, so that it takes its turn with the trip's own events.
         batch.publish(TRIP_EVENTS, TripReroute(trip_id, jam=True))
-
-
-def _events_by_trip(batch: Batch) -> dict[str, list[_Received]]:
-    """The sender of an event that did not decode is waiting to hear, too."""
-    events: dict[str, list[_Received]] = defaultdict(list)
-    records = batch.records(TRIP_EVENTS)
-    for event, given in zip(records.items, records.as_given(), strict=True):
-        events[str(event.trip_id)].append((event, ignored_notices(unknown_fields(given, event))))
-    for refused in batch.refused:
-        if (trip_id := _trip_named_in(refused.record)) is not None:
-            events[trip_id].append(refused.reason)
-    return events
-
-
-def _trip_named_in(record: bytes) -> str | None:
-    try:
-        return str(msgspec.json.decode(record, type=_NamesTrip).trip_id)
-    except (ValueError, RecursionError, msgspec.MsgspecError):
-        return None

@@ -24,7 +24,7 @@ from pipeline.streams.bookmarks import Bookmarks, RestartError, StalePositionErr
 from pipeline.streams.cluster import Cluster
 from pipeline.streams.delivery import Delivery
 from pipeline.streams.publisher import Publisher
-from schemas.topics import DEAD_LETTERS
+from schemas.topics import DEAD_LETTERS, Topic
 
 __all__ = ["RestartError", "StalePositionError", "Worker"]
 
@@ -125,6 +125,14 @@ class Worker:
         offsets = self._bookmarks.resume(partitions)
         self._partitions, self._checked_in_at = len(partitions), 0.0
         return offsets
+
+    def stored_offsets(self) -> dict[Partition, int]:
+        """How far each partition is processed, by any worker."""
+        return self._bookmarks.read()
+
+    def partition_count(self, topic: Topic) -> int:
+        """As of the last batch that held the topic, or 0 before the first."""
+        return self._bookmarks.partition_counts.get(topic.name, 0)
 
     def check_in(self) -> None:
         """Call often. Shows that the worker is alive, and notices what others have changed."""

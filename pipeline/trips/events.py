@@ -1,6 +1,6 @@
 """What each event does to a trip, whatever its order or content. docs/trips.md lists the rules.
 
-Only this module and `update` write a trip's state.
+Only this module and `update` write a trip's journey.
 """
 
 from collections.abc import Sequence
@@ -102,8 +102,12 @@ def expire(trip: Trip, expiry_s: float) -> Applied:
     return _cancel(trip, trip.journey, trip.journey.deadline + expiry_s, reason)
 
 
+def request_of(event: TripStart) -> str:
+    return msgspec.json.encode(event).decode()
+
+
 def _start(trip: Trip, event: TripStart, time: float, policies: Policies) -> Applied:
-    road_map, request = policies.snapshot.road_map, msgspec.json.encode(event).decode()
+    road_map, request = policies.snapshot.road_map, request_of(event)
     if (before := trip.journey) and before.latest:
         if trip.under_way and request != before.request:
             raise InputError("this trip is already under way: cancel it, or use another trip_id")
@@ -206,4 +210,4 @@ def _cancel(trip: Trip, journey: Journey, time: float, reason: str | None = None
         reason=reason,
     )
     journey = replace(journey, time=max(time, journey.time), latest=decision, on_segment=None)
-    return Applied(Trip(trip.trip_id, trip.next_seq + 1, journey), [decision])
+    return Applied(replace(trip, next_seq=trip.next_seq + 1, journey=journey), [decision])

@@ -1,11 +1,11 @@
 """What is remembered of a trip. It holds users' ids, so it survives the import of a newer map.
 
-It is stored as JSON, so a new field needs a default. Only `events.py` makes a changed one.
+It is stored as JSON, so a new field needs a default. Only this package makes a changed one.
 """
 
 from msgspec import Struct
 
-from schemas.messages import Decision, Place
+from schemas.messages import Decision, Place, TripEvent
 
 _OVER = ("arrived", "cancelled")
 
@@ -90,10 +90,23 @@ class Journey(Struct, kw_only=True, frozen=True):
         return route[route.index(self.on_segment) :] if self.on_segment in route else []
 
 
+class Received(Struct, frozen=True, omit_defaults=True):
+    """An event as it came, or the `refusal` of one that did not decode."""
+
+    partition: int
+    in_order: bool  # its sender keeps the trip's events on that partition
+    sent_at: float  # by the sender's clock
+    received_at: float
+    event: TripEvent | None = None
+    notices: list[str] = []
+    refusal: str = ""
+
+
 class Trip(Struct, frozen=True):
     trip_id: str
     next_seq: int = 0  # counts rejections too, and runs on if the id is used again
     journey: Journey | None = None
+    waiting: list[Received] = []  # for events on other partitions, which may have to come first
 
     @property
     def latest(self) -> Decision | None:

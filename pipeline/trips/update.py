@@ -77,7 +77,7 @@ class TripUpdate:
         self._finished: list[Journey] = []
 
     def applied(self) -> Applied:
-        trip = Trip(self._trip.trip_id, self._next_seq, self._journey)
+        trip = replace(self._trip, next_seq=self._next_seq, journey=self._journey)
         return Applied(trip, self._decisions, self._finished)
 
     def set_out(self, ends: Ends | None = None, moves: list[str] | None = None) -> None:

@@ -42,12 +42,12 @@ def test_a_jam_ahead_gives_a_new_route_and_its_end_gives_the_old_one_back():
     trip, watch = under_way(), JamWatch()
     watch.follow([trip.state], 0)
     report(trip, "BC", 400)
-    assert watch.newly_jammed(trip.policies.snapshot) == ["t"]
+    assert watch.newly_jammed(trip.policies.snapshot) == {"t": 1}
     decision = trip.one(TripReroute("t", jam=True))
     assert decision.route[-3:] == ["BE", "EF", "FD"]
     assert decision.notices == ["This route avoids a jam on segment BC, which 6 vehicles have met."]
     report(trip, "BC", 30)
-    assert watch.newly_jammed(trip.policies.snapshot) == []
+    assert watch.newly_jammed(trip.policies.snapshot) == {}
     assert trip.vertex("A", 60).route == ["AB", "BC", "CD"]
 
 
@@ -66,7 +66,7 @@ def test_a_jam_elsewhere_solves_nothing(monkeypatch):
     watch.follow([trip.state], 0)
     report(trip, "EF", 400)
     monkeypatch.delattr(policies_module, "solve")
-    assert watch.newly_jammed(trip.policies.snapshot) == []
+    assert watch.newly_jammed(trip.policies.snapshot) == {}
     assert trip.all(TripReroute("t", jam=True)) == []
     assert trip.vertex("Y", 30).route == ["YA", "AB", "BC", "CD"]
 
