@@ -14,7 +14,7 @@ class Topic:
     name: str
     way: Literal["in", "out", "internal"]
     message: Any  # a type, or a union of types
-    key: str | None  # the field that senders must use as the Kafka key
+    key: str | None  # the field that our own senders use as the Kafka key
     summary: str
 
 

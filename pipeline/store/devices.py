@@ -7,14 +7,22 @@ from psycopg2.extras import execute_values
 
 from pipeline.store.database import Cursor
 
-Kind = Literal["vehicle", "sensor"]
+Kind = Literal["vehicle", "followed", "sensor"]
 
 
 def lock_devices(cursor: Cursor, kind: Kind, device_ids: Iterable[str]) -> dict[str, bytes]:
-    """The states of those that have one. Locked in order, since senders may key carelessly."""
+    """The states of those that have one. Locked in order, since workers may share devices."""
     cursor.execute(
         """SELECT device_id, state FROM devices WHERE kind = %s AND device_id = ANY(%s)
            ORDER BY device_id FOR UPDATE""",
+        [kind, list(device_ids)],
+    )
+    return {device_id: bytes(state) for device_id, state in cursor}
+
+
+def read_devices(cursor: Cursor, kind: Kind, device_ids: Iterable[str]) -> dict[str, bytes]:
+    cursor.execute(
+        "SELECT device_id, state FROM devices WHERE kind = %s AND device_id = ANY(%s)",
         [kind, list(device_ids)],
     )
     return {device_id: bytes(state) for device_id, state in cursor}
