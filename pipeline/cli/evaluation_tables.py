@@ -133,17 +133,17 @@ def show_routing(
     ]
     _table(header, rows, text_columns=1)
     print(f"\nLate trips. For (i), {1 - setting['promised']:.1%} were expected.")
-    _show_lateness(lateness["all"])
+    show_lateness(lateness["all"])
     if lateness["incident"]:
         print(f"\nThe {setting['incident_trips']:,} trips whose usual route meets an incident")
-        _show_lateness(lateness["incident"])
+        show_lateness(lateness["incident"])
     print("\nTime that (f) saved against (c)")
     for label, count in histogram.items():
         bar = "#" * round(_BAR * count / max(*histogram.values(), 1))
         print(f"{label:>16} {count:>7,} {bar}".rstrip())
 
 
-def _show_lateness(rows: Sequence[Lateness]) -> None:
+def show_lateness(rows: Sequence[Lateness]) -> None:
     header = ["strategy", "late", "points over (g)", "points over (h)", "faster", "slower", "same"]
     cells = [
         [
