@@ -43,6 +43,7 @@ class Readings:
     time: Floats
     speed_kph: Floats
     count: Floats
+    record: Sequence[int] = ()  # its index among the records that `check` was given
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ class Sensors:
                 segments.append(segment)
                 sensors.append(f"{self._network.segment_ids[segment]}\t{sensor_ids[row] or place}")
         segment_column = np.array(segments, np.int32)
-        readings = Readings(sensors, segment_column, time[rows], speed_kph[rows], count[rows])
+        readings = Readings(sensors, segment_column, time[rows], speed_kph[rows], count[rows], rows)
         return readings, checks.reasons
 
     def convert(self, states: Mapping[str, bytes], readings: Readings) -> ConvertedReadings:

@@ -14,6 +14,7 @@ from faust.types import TP
 from pipeline.errors import ServerError
 from pipeline.store.offsets import Partition
 from pipeline.streams.batch import Message
+from pipeline.streams.catch_up import CatchUp
 from pipeline.streams.faust_app import FaustApp
 from pipeline.streams.faust_consumer import ExcerptConsumer
 from pipeline.streams.stopping import stop_on_signals
@@ -37,16 +38,18 @@ def run_agent(
     topics: Sequence[Topic],
     handle: Callable[[list[Message]], object],
     tick: Callable[[], object] = lambda: None,
+    catch_up: CatchUp | None = None,
 ) -> None:
     """Call `handle` with each batch, and `tick` twice a second, one at a time on one thread.
 
     `handle` must pass its messages to `worker.process`, which moves the offsets. An exception
     from either ends the process: an agent that Faust restarted would lose its batch.
+    `catch_up` is kept up to date between the calls.
     """
     gc.freeze()  # or each batch's many objects would have the collector walk the whole network
     # Not `asyncio.run`, which would wait a minute for Faust to take leave of a broker that is away.
     asyncio.set_event_loop(loop := asyncio.new_event_loop())
-    loop.run_until_complete(_Agent(worker, topics, handle, tick).run())
+    loop.run_until_complete(_Agent(worker, topics, handle, tick, catch_up or CatchUp()).run())
 
 
 class _Agent:
@@ -56,11 +59,13 @@ class _Agent:
         topics: Sequence[Topic],
         handle: Callable[[list[Message]], object],
         tick: Callable[[], object],
+        catch_up: CatchUp,
     ) -> None:
         self._worker = worker
         self._names = {worker.settings.topic(topic): topic.name for topic in topics}
         self._handle = handle
         self._tick = tick
+        self._catch_up = catch_up
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=worker.role)
         self._events: list[Any] = []
         self._bytes = 0
@@ -150,6 +155,9 @@ class _Agent:
             await self._call(self._worker.pass_over, ends)
         for event in events:
             event.ack()
+        for tp, end in consumer.log_ends.items():
+            if tp in self._positions and not consumer.needs_seek:
+                self._catch_up.note(self._partition(tp), self._positions[tp], end)
         if time.monotonic() - began > _QUICK_BATCH_S:
             self._full_bytes = max(self._full_bytes // 2, _LEAST_FULL_BYTES)
         elif was_full:
@@ -163,6 +171,7 @@ class _Agent:
         partitions = {tp: self._partition(tp) for tp in consumer.assignment()}
         offsets = await self._call(self._worker.resume, list(partitions.values()))
         self._positions = {tp: offsets[ours] for tp, ours in partitions.items()}
+        self._catch_up.assign(partitions.values())
         await consumer.seek_all(self._positions, number)
 
     def _partition(self, tp: TP) -> Partition:

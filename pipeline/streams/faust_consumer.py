@@ -5,6 +5,7 @@ Faust's cost is per event, and is many times that of storing a record.
 
 import asyncio
 import logging
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
 from pipeline.streams.batch import Message
+from pipeline.streams.catch_up import LogEnd
 
 _FAUST_LOG = logging.getLogger("faust")
 _FETCH_WAIT_MS = 100
@@ -47,6 +49,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         super().__post_init__()
         self.seeks_asked = self.seeks_made = 0
         self._positions: dict[TP, int] = {}
+        self.log_ends: dict[TP, LogEnd] = {}
+        self._answers: dict[TP, int] = {}
 
     def _create_worker_consumer(self, transport: Any) -> Any:
         consumer = super()._create_worker_consumer(transport)
@@ -87,7 +91,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         self._positions = {tp: offsets[tp] for tp in self.assignment() & offsets.keys()}
         for tp, offset in self._positions.items():
             self.seek(tp, offset)
-        self.seeks_made = number
+        self.log_ends, self.seeks_made = {}, number
 
     async def _fetch_records(
         self,
@@ -111,6 +115,9 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         for tp, start in self._positions.items():
             if not (assignment.active and (state := assignment.state_value(tp))):
                 continue
+            if state.lso is not None and state.timestamp != self._answers.get(tp):
+                self._answers[tp] = state.timestamp  # aiokafka's, of the broker's latest answer
+                self.log_ends[tp] = LogEnd(state.lso, time.monotonic())
             if (end := state.position) > start:
                 name = tp.topic.rpartition(".")[2]
                 messages = [
@@ -136,6 +143,11 @@ class ExcerptConsumer(driver.Consumer):
     def seek_number(self) -> int:
         """An excerpt of another number was fetched from a position that is no longer trusted."""
         return self._thread.seeks_asked
+
+    @property
+    def log_ends(self) -> dict[TP, LogEnd]:
+        """Of the partitions that the broker has answered for since the last seek."""
+        return self._thread.log_ends.copy()
 
     def raise_group_error(self) -> None:
         """Raise whatever keeps the consumer out of its group for good."""

@@ -15,9 +15,10 @@ from pipeline.store import devices
 from pipeline.store.networks import StoredNetwork
 from pipeline.store.sightings import add_sightings, present
 from pipeline.store.trips import trips_of_vehicles
-from pipeline.streams.batch import Batch, Records
+from pipeline.streams.batch import Batch, Message
+from pipeline.streams.resequencer import DeviceRecords
 from schemas.messages import TripPosition
-from schemas.topics import TRIP_EVENTS
+from schemas.topics import GPS_FIXES, TRIP_EVENTS
 
 if TYPE_CHECKING:
     from pipeline.matching.matcher import Matched, Matcher
@@ -33,24 +34,56 @@ class GpsIngest:
         self._expiry_s = 3600 * settings.trip_expiry_hours
         self._silent_s = _SILENT_IN_REPLAY_AFTER_S if settings.external_clock else _SILENT_AFTER_S
 
-    def match(self, batch: Batch, records: Records) -> LinkTimes:
-        fixes, checks = records.items, Checks(len(records.items))
-        vehicle_id = checks.ids([fix.vehicle_id for fix in fixes], "vehicle_id")
-        times = checks.times([fix.time for fix in fixes], self._stored.timezone, time.time())
-        lat, lon = np.array([fix.lat for fix in fixes]), np.array([fix.lon for fix in fixes])
+    def receive(self, batch: Batch, messages: list[Message]) -> DeviceRecords:
+        """The sound fixes. The positions of vehicles on trips are published at once."""
+        records = batch.records(GPS_FIXES, messages)
+        items, checks = records.items, Checks(len(records.items))
+        vehicle_id = checks.ids([fix.vehicle_id for fix in items], "vehicle_id")
+        times = checks.times([fix.time for fix in items], self._stored.timezone, time.time())
+        lat, lon = np.array([fix.lat for fix in items]), np.array([fix.lon for fix in items])
         records.refuse(checks.reasons)
-        # In time order within each message. Not across them: batches differ from run to run.
-        order = np.lexsort((times, np.array([origin.offset for origin in records.origins])))
-        order = order[checks.sound[order]]
-        vehicles = set(vehicle_id[order])
-        trips = trips_of_vehicles(batch.cursor, vehicles)
-        states = devices.lock_devices(batch.cursor, "vehicle", vehicles)
-        matched = self._matcher.advance(
-            states, vehicle_id[order], times[order], lat[order], lon[order], follow=trips
-        )
+        fixes = DeviceRecords.of(vehicle_id, times, [lat, lon], records.origins)[checks.sound]
+        self._follow(batch, fixes)
+        return fixes
+
+    def convert(self, batch: Batch, fixes: DeviceRecords) -> LinkTimes:
+        """Match fixes that have done waiting for earlier ones."""
+        states = devices.lock_devices(batch.cursor, "vehicle", set(fixes.device))
+        lat, lon = fixes.values.T
+        matched = self._matcher.advance(states, fixes.device, fixes.time, lat, lon)
         devices.write_devices(batch.cursor, "vehicle", matched.states)
-        if self._settings.nowcasts and len(order):
-            self._note_holdups(batch, matched, float(times[order].max()))
+        if self._settings.nowcasts:
+            self._note_holdups(batch, matched, float(fixes.time.max()))
+        return _counted(batch, matched)
+
+    def flush_silent(self, batch: Batch, behind_s: float) -> LinkTimes:
+        """The last link times of vehicles that have stopped reporting, which are then forgotten.
+
+        The last `behind_s` are no silence, since their fixes may not have been matched yet.
+        """
+        followed = devices.lock_silent_devices(batch.cursor, "followed", self._silent_s + behind_s)
+        devices.forget_devices(batch.cursor, "followed", followed)
+        states = devices.lock_silent_devices(batch.cursor, "vehicle", self._silent_s + behind_s)
+        if not states:
+            return LinkTimes.concatenate([])
+        devices.forget_devices(batch.cursor, "vehicle", states)
+        return _counted(batch, self._matcher.flush(states))
+
+    def _follow(self, batch: Batch, fixes: DeviceRecords) -> None:
+        """Guidance cannot wait for stragglers, so it has a copy of each state, which runs ahead."""
+        cursor, vehicles = batch.cursor, set(fixes.device)
+        trips = trips_of_vehicles(cursor, vehicles)
+        states = devices.lock_devices(cursor, "followed", vehicles)
+        if ended := states.keys() - trips.keys():
+            devices.forget_devices(cursor, "followed", ended)
+        if not trips:
+            return
+        if begun := trips.keys() - states.keys():
+            states |= devices.read_devices(cursor, "vehicle", begun)
+        fixes = fixes[np.array([one in trips for one in fixes.device])].in_time_order()
+        lat, lon = fixes.values.T
+        matched = self._matcher.advance(states, fixes.device, fixes.time, lat, lon, follow=trips)
+        devices.write_devices(cursor, "followed", matched.states)
         ids = self._stored.network.segment_ids
         for vehicle, at, segment, fraction, passed in matched.positions:
             for trip_id, deadline in list(trips[vehicle].items()):
@@ -60,15 +93,6 @@ class GpsIngest:
                 batch.publish(TRIP_EVENTS, position)
                 if min(at, time.time()) > deadline + self._expiry_s:
                     del trips[vehicle][trip_id]  # that position ends it
-        return _counted(batch, matched)
-
-    def flush_silent(self, batch: Batch) -> LinkTimes:
-        """The last link times of vehicles that have stopped reporting, which are then forgotten."""
-        states = devices.lock_silent_devices(batch.cursor, "vehicle", self._silent_s)
-        if not states:
-            return LinkTimes.concatenate([])
-        devices.forget_devices(batch.cursor, "vehicle", states)
-        return _counted(batch, self._matcher.flush(states))
 
     def _note_holdups(self, batch: Batch, matched: "Matched", newest: float) -> None:
         from pipeline.matching.holdups import holdups

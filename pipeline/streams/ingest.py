@@ -9,23 +9,25 @@ import numpy as np
 
 from pipeline.forecast.districts import district_count
 from pipeline.moments.link_times import LinkTimes
-from pipeline.moments.sensors import Sensors
 from pipeline.moments.sightings import RECENT_S, Sightings
 from pipeline.moments.statistics import Moments
 from pipeline.moments.validation import check_link_times
 from pipeline.routing.road_map import RoadMap
 from pipeline.settings import Settings
-from pipeline.store import devices
 from pipeline.store.clock import changing_clock
 from pipeline.store.dependence import record_link_times
 from pipeline.store.moments import add_moments
 from pipeline.store.retention import prune
 from pipeline.store.sightings import add_sightings, present
+from pipeline.store.waiting_records import count_waiting
 from pipeline.streams.agents import run_agent
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.bins import close_bins
+from pipeline.streams.catch_up import CatchUp
 from pipeline.streams.gps import GpsIngest
 from pipeline.streams.past_trips import store_past_trips
+from pipeline.streams.resequencer import Resequencer
+from pipeline.streams.sensor_readings import SensorIngest
 from pipeline.streams.worker import Worker
 from schemas.topics import GPS_FIXES, LINK_TIMES, PAST_TRIPS, SENSOR_READINGS
 
@@ -37,19 +39,26 @@ _PRUNE_EVERY_S = 600.0
 
 def run_ingest(settings: Settings) -> None:
     with Worker.start(settings, "ingest") as worker:
-        ingest = _Ingest(worker)
-        run_agent(
-            worker, [LINK_TIMES, SENSOR_READINGS, GPS_FIXES, PAST_TRIPS], ingest.store, ingest.tick
-        )
+        catch_up = CatchUp()
+        ingest = _Ingest(worker, catch_up)
+        topics = [LINK_TIMES, SENSOR_READINGS, GPS_FIXES, PAST_TRIPS]
+        run_agent(worker, topics, ingest.store, ingest.tick, catch_up)
 
 
 class _Ingest:
-    def __init__(self, worker: Worker) -> None:
+    def __init__(self, worker: Worker, catch_up: CatchUp) -> None:
         self._worker = worker
         self._stored = worker.stored
         self._gps = GpsIngest(worker.stored, worker.settings)
+        self._devices: dict[str, GpsIngest | SensorIngest] = {
+            GPS_FIXES.name: self._gps,
+            SENSOR_READINGS.name: SensorIngest(worker.stored),
+        }
+        self._resequencers = {
+            topic.name: Resequencer(worker, topic, catch_up)
+            for topic in (GPS_FIXES, SENSOR_READINGS)
+        }
         self._road_map = RoadMap(worker.stored.network, worker.stored.timezone)
-        self._sensors: Sensors | None = None
         self._districts = district_count(worker.stored.network)
         self._announced = False
         self._flushed_at = self._pruned_at = time.monotonic()
@@ -61,7 +70,10 @@ class _Ingest:
         settings, now = self._worker.settings, time.monotonic()
         if now - self._flushed_at > _FLUSH_EVERY_S:
             self._flushed_at = now
-            self._worker.process([], lambda batch: self._add(batch, self._gps.flush_silent(batch)))
+            self._worker.process([], self._take_due)
+            self._worker.process([], self._flush_silent)
+        elif self._worker.database.run(count_waiting):
+            self._worker.process([], self._take_due)
         if settings.external_clock:
             return
         # Once at the start in any case: a broker that restarted has lost the last notice.
@@ -74,27 +86,45 @@ class _Ingest:
             self._worker.database.run(partial(prune, settings=settings))
 
     def _store_batch(self, batch: Batch) -> None:
-        by_partition: dict[tuple[str, int], list[Message]] = defaultdict(list)
+        by_topic: dict[str, list[Message]] = defaultdict(list)
         for message in batch.messages:
-            by_partition[message.topic, message.partition].append(message)
-        observed = {
-            f"{topic}/{partition}": self._observations(batch, topic, messages)
-            for (topic, partition), messages in sorted(by_partition.items())
-        }
-        self._add(batch, LinkTimes.concatenate(list(observed.values())))
+            by_topic[message.topic].append(message)
+        observed: dict[str, LinkTimes] = {}
+        for topic, messages in sorted(by_topic.items()):
+            if topic == PAST_TRIPS.name:
+                store_past_trips(batch, messages, self._road_map)
+            elif topic == LINK_TIMES.name:
+                for number, some in _by_partition(messages):
+                    observed[f"{topic}/{number}"] = self._read_link_times(batch, some)
+            else:
+                observed |= self._read_devices(batch, topic, messages)
+        self._observe(batch, observed)
+
+    def _take_due(self, batch: Batch) -> None:
+        observed: dict[str, LinkTimes] = {}
+        for topic in self._devices:
+            observed |= self._read_devices(batch, topic, [])
+        if observed:
+            self._observe(batch, observed)
+
+    def _flush_silent(self, batch: Batch) -> None:
+        behind_s = self._resequencers[GPS_FIXES.name].behind_s(batch.cursor)
+        self._add(batch, self._gps.flush_silent(batch, behind_s))
+
+    def _observe(self, batch: Batch, by_source: dict[str, LinkTimes]) -> None:
+        self._add(batch, LinkTimes.concatenate(list(by_source.values())))
         with changing_clock(batch.cursor) as clock:
-            for name, link_times in observed.items():
+            for name, link_times in by_source.items():
                 clock.observe(name, link_times.time, _newest_first(link_times), time.time())
 
-    def _observations(self, batch: Batch, topic: str, messages: list[Message]) -> LinkTimes:
-        if topic == GPS_FIXES.name:
-            return self._gps.match(batch, batch.records(GPS_FIXES, messages))
-        if topic == PAST_TRIPS.name:
-            store_past_trips(batch, messages, self._road_map)
-            return LinkTimes.concatenate([])
-        if topic == SENSOR_READINGS.name:
-            return self._read_sensors(batch, messages)
-        return self._read_link_times(batch, messages)
+    def _read_devices(
+        self, batch: Batch, topic: str, messages: list[Message]
+    ) -> dict[str, LinkTimes]:
+        """By shard, the link times of the records that are due, which may have come earlier."""
+        reader = self._devices[topic]
+        arrived = reader.receive(batch, messages) if messages else None
+        due = self._resequencers[topic].exchange(batch.cursor, messages, arrived)
+        return {f"{topic}/{shard}": reader.convert(batch, some) for shard, some in due.items()}
 
     def _read_link_times(self, batch: Batch, messages: list[Message]) -> LinkTimes:
         parts = []
@@ -107,17 +137,6 @@ class _Ingest:
             parts.append(link_times)
         return LinkTimes.concatenate(parts)
 
-    def _read_sensors(self, batch: Batch, messages: list[Message]) -> LinkTimes:
-        self._sensors = self._sensors or Sensors(self._stored.network)
-        records = batch.records(SENSOR_READINGS, messages)
-        readings, reasons = self._sensors.check(records.items, self._stored.timezone, time.time())
-        records.refuse(reasons)
-        states = devices.lock_devices(batch.cursor, "sensor", set(readings.sensor))
-        converted = self._sensors.convert(states, readings)
-        devices.write_devices(batch.cursor, "sensor", converted.states)
-        batch.counts.update({f"readings ignored: {why}": n for why, n in converted.ignored.items()})
-        return converted.link_times
-
     def _add(self, batch: Batch, link_times: LinkTimes) -> None:
         if len(link_times):
             add_moments(batch.cursor, self._stored, Moments.aggregate(link_times))
@@ -127,6 +146,13 @@ class _Ingest:
                 add_sightings(
                     batch.cursor, self._stored, Sightings.of_link_times(link_times, since)
                 )
+
+
+def _by_partition(messages: list[Message]) -> list[tuple[int, list[Message]]]:
+    groups: dict[int, list[Message]] = defaultdict(list)
+    for message in messages:
+        groups[message.partition].append(message)
+    return sorted(groups.items())
 
 
 def _in_pieces(messages: list[Message]) -> Iterator[list[Message]]:

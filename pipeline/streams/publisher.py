@@ -10,13 +10,12 @@ from typing import Any, Self
 
 import msgspec
 from kafka import KafkaProducer, errors
-from kafka.partitioner import murmur2
 
 from pipeline.errors import InputError
 from pipeline.settings import Settings
 from pipeline.store.offsets import Partition
 from pipeline.store.outbox import Outgoing
-from pipeline.streams.clients import MESSAGE_REFUSALS, connect, kafka_failures
+from pipeline.streams.clients import MESSAGE_REFUSALS, connect, home_partition, kafka_failures
 from schemas.topics import BY_NAME, MAX_MESSAGE_BYTES, SENSOR_READINGS, Topic
 
 # Arrays cost the broker and the roles far less than single records do.
@@ -25,7 +24,7 @@ _ARRAY_RECORDS = 2000
 _LINGER_MS = 20
 # kafka-python's buffer has no limit of its own.
 _MAX_UNCONFIRMED_BYTES = 8_000_000
-# Any key will do on this topic, but a stuck sensor shows only if its readings stay in order.
+# The topic names no key, but a replay counts on each sensor's readings staying in order.
 _KEYS = {SENSOR_READINGS.name: attrgetter("sensor_id", "segment_id", "lat", "lon")}
 
 
@@ -156,8 +155,7 @@ class Publisher:
         groups: dict[int | None, list[Any]] = defaultdict(list)
         for record in records:
             if (key := key_of(record)) not in partitions:
-                # The Java client's rule, so that these records meet those of other senders.
-                partitions[key] = (murmur2(str(key).encode()) & 0x7FFFFFFF) % count
+                partitions[key] = home_partition(str(key), count)
             groups[partitions[key]].append(record)
         return groups
 
