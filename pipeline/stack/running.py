@@ -14,6 +14,7 @@ from pipeline.store.database import Database
 from pipeline.store.forecasts import forecast_progress
 from pipeline.store.networks import StoredNetwork, read_network, write_network
 from pipeline.store.offsets import read_offsets
+from pipeline.store.waiting_records import count_waiting
 from pipeline.streams.cluster import Cluster
 from pipeline.streams.publisher import Publisher
 from pipeline.streams.subscriber import Subscriber
@@ -35,7 +36,8 @@ class Stack:
         self.publisher.flush()
         done = self.database.run(partial(read_offsets, topic_ids=self.topic_ids))
         sent = self.publisher.end_offsets
-        return sum(max(end - done.get(partition, 0), 0) for partition, end in sent.items())
+        unread = sum(max(end - done.get(partition, 0), 0) for partition, end in sent.items())
+        return unread + sum(self.database.run(count_waiting).values())
 
     def wait_until_processed(self, *, at_most: int = 0) -> None:
         self.supervisor.wait_until(lambda: self.unprocessed() <= at_most, "records to be stored")

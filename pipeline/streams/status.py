@@ -33,6 +33,7 @@ from pipeline.store.trip_model import (
     trip_model_revision,
 )
 from pipeline.store.trips import count_trips_under_way
+from pipeline.store.waiting_records import count_waiting
 from pipeline.streams.cluster import Cluster
 from pipeline.streams.log_audit import describe_expiry
 from pipeline.streams.log_reader import LogReader
@@ -150,7 +151,7 @@ class StatusReader:
         with LogReader(self._settings) as reader:
             extents = reader.extents(reader.partitions(t for t in _CONSUMED if t.name in topic_ids))
         done_after = self._database.run(read_done)
-        lag: Counter[str] = Counter()
+        lag = Counter(self._database.run(count_waiting))
         for partition, extent in extents.items():
             done, name = done_after.get(partition, 0), "{} partition {}".format(*partition)
             lag[partition[0]] += max(extent.stop - max(done, extent.start), 0)

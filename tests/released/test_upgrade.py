@@ -66,11 +66,12 @@ def test_the_tracked_trip_carries_on_to_its_destination(upgraded):
     ]
 
     # The van entered BC before the dump, so only the matcher's stored state can time it.
-    timed = {
-        row["segment_id"]: (row["count"], row["mean_s"])
-        for row in view_rows(upgraded.settings, "moments")
-        if row["time"] == T
-    }
+    def read_timed():
+        rows = [row for row in view_rows(upgraded.settings, "moments") if row["time"] == T]
+        return {row["segment_id"]: (row["count"], row["mean_s"]) for row in rows}
+
+    upgraded.wait_for(lambda: DETOUR[-1] in read_timed(), "the van's link times")
+    timed = read_timed()
     for segment in DETOUR[1:]:
         assert timed.get(segment) == (1, pytest.approx(town.VAN_SECONDS[segment], abs=1)), segment
 
