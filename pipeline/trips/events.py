@@ -1,6 +1,6 @@
 """What each event does to a trip, whatever its order or content. docs/trips.md lists the rules.
 
-Only this module and `update` write a trip's journey.
+Every change to a trip's journey starts here.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from pipeline.routing.decisions import LaterEstimates, rejection
 from pipeline.routing.drives import Driver
 from pipeline.routing.event_times import checked_deadline, checked_seconds, checked_trip_time
 from pipeline.routing.policies import Policies
-from pipeline.trips import position
+from pipeline.trips import driving, position, serving
 from pipeline.trips import tour as tours
 from pipeline.trips.position import Fix
 from pipeline.trips.state import Journey, Tour, Trip
@@ -159,41 +159,43 @@ def _follow(
     match event:
         case TripVertex():
             came_by = None if event.segment_id is None else str(event.segment_id)
-            update.reach(policies.snapshot.road_map.node(str(event.node)), time, came_by)
+            serving.reach(update, policies.snapshot.road_map.node(str(event.node)), time, came_by)
         case TripPosition():
-            update.track(
-                Fix(time, str(event.segment_id), event.fraction, [*map(str, event.passed)])
+            serving.track(
+                update, Fix(time, str(event.segment_id), event.fraction, [*map(str, event.passed)])
             )
         case TripArrive():
-            update.report_arrival(time, None if event.stop_id is None else str(event.stop_id))
+            serving.report_arrival(
+                update, time, None if event.stop_id is None else str(event.stop_id)
+            )
         case TripLeave():
-            update.drive_on(time)
+            serving.drive_on(update, time)
         case TripStops():
-            update.change_stops(event.stops)
+            serving.change_stops(update, event.stops)
         case TripSkip() if journey.tour:
             if not (others := tours.named(journey.tour, str(event.stop_id))[1]):
                 return _cancel(trip, journey, max(time, journey.time), "its last stop was skipped")
-            update.change_stops(tours.as_sent(others))
+            serving.change_stops(update, tours.as_sent(others))
         case TripReroute(jam=True):
-            update.meet_jam()
+            driving.meet_jam(update)
         case _:
-            update.reroute()
+            driving.reroute(update)
     return update.applied()
 
 
 def _is_old(journey: Journey, event: TripEvent, time: float) -> bool:
     """What people report may be a little behind GPS, so it is old only if its leg or trip is."""
-    serving = journey.tour.serving if journey.tour else None
+    stop = journey.tour.serving if journey.tour else None
     match event:
         case TripCancel() | TripStops() | TripSkip():
             return time < journey.trip_depart  # it was meant for an earlier trip of the same id
-        case TripArrive() if journey.tour and serving:
+        case TripArrive() if journey.tour and stop:
             is_same = event.stop_id is None and time <= journey.time
-            return is_same or str(event.stop_id) == serving.stop_id or time < journey.tour.arrived
+            return is_same or str(event.stop_id) == stop.stop_id or time < journey.tour.arrived
         case TripArrive():
             return time < journey.depart
         case TripLeave() if journey.tour:
-            return not serving or time < journey.tour.arrived
+            return not stop or time < journey.tour.arrived
         case TripVertex() if time == journey.time:
             return str(event.node) in journey.nodes
     return time < journey.time

@@ -1,0 +1,147 @@
+"""Moves a trip's vehicle along its roads, and advises it on the junctions ahead."""
+
+from pipeline.arrays import Floats
+from pipeline.routing.jam_notices import jam_notices
+from pipeline.trips import arrival, position
+from pipeline.trips.position import Fix, Stretch
+from pipeline.trips.update import TripUpdate
+from schemas.messages import Decision
+from schemas.times import to_rfc3339
+from solver import Spot
+
+# A driver needs this long to take a turn, on top of the wait for the next GPS fix.
+_LEAD_S = 10.0
+MAX_FIX_GAP_S = 120.0
+
+
+def reach(update: TripUpdate, node: int, time: float, came_by: str | None) -> None:
+    """The vehicle reports that it is at `node`."""
+    journey, node_id = update.journey, update.network.node_ids[node]
+    way = position.way_to(update.road_map, journey, node, came_by)
+    if way is None or way != journey.plan[: len(way)]:
+        _stray(update)
+    if way and journey.destination_spots:
+        stretch = position.stretch_to(update.road_map, journey, Fix(time, way[-1], 1.0, way[:-1]))
+        if needed := arrival.up_to_destination(update.road_map, journey, stretch):
+            return _arrive_between(update, stretch, needed, time, stayed=False)
+    update.change(
+        # After a jump the way it came is unknown, so no turn is ruled out.
+        driven=[] if way is None else journey.driven + way,
+        nodes=[*journey.nodes, node_id] if time == journey.time else [node_id],
+        time=time,
+    )
+    return update.issue_from_here(update.decide(node, time, []))
+
+
+def track(update: TripUpdate, fix: Fix) -> None:
+    """GPS places the vehicle on a segment. Advises on the junctions that it will soon reach."""
+    journey = update.journey
+    stretch = position.stretch_to(update.road_map, journey, fix)
+    stayed = arrival.is_at_destination(update.road_map, journey, fix)
+    if (needed := arrival.up_to_destination(update.road_map, journey, stretch)) or stayed:
+        return _arrive_between(update, stretch, needed or stretch, fix.time, stayed=stayed)
+    if position.is_jitter(update.road_map, journey, fix):
+        return None
+    if stretch.segment_ids != [journey.on_segment]:
+        if fix.segment_id not in journey.plan:
+            _stray(update)
+        advised = [early.next_segment for early in journey.ahead]
+        done = advised.index(fix.segment_id) + 1 if fix.segment_id in advised else len(advised)
+        update.change(ahead=journey.ahead[done:])
+    update.change(
+        driven=journey.driven + stretch.segment_ids[:-1],
+        on_segment=fix.segment_id,
+        fraction=fix.fraction,
+        time=fix.time,
+    )
+    return _look_ahead(update, _LEAD_S + min(fix.time - journey.time, MAX_FIX_GAP_S))
+
+
+def reroute(update: TripUpdate, *, always: bool = False) -> None:
+    """Closures or stops have changed. Unless `always`, only a new way gives a decision."""
+    journey = update.journey
+    assert journey.latest is not None
+    before, on_segment = (journey.latest.status, journey.plan), journey.on_segment
+    if update.is_serving:
+        return
+    if on_segment is None or _closed_before_entry(update, on_segment):
+        last, spots = (journey.nodes[-1], {}) if journey.nodes else (None, journey.origin_spots)
+        decision = update.decide(position.place_of(update.road_map, last, spots), journey.time, [])
+        if always or (decision.status, decision.route) != before:
+            update.issue_from_here(decision)
+    elif early := _decide_at_end_of(update, [on_segment]):
+        if always or before != (early.status, [on_segment, *early.route]):
+            update.issue(early, ahead=[early])
+            _look_ahead(update, _LEAD_S)
+    elif always:
+        here = Spot(update.road_map.segment(on_segment), journey.fraction or 0.0)
+        update.issue(update.decide((here,), journey.time, []), ahead=[])
+
+
+def meet_jam(update: TripUpdate) -> None:
+    """Gives a decision even if the way stays the same, since its chance has changed."""
+    before = update.known_segments(update.journey.plan)
+    if not len(update.snapshot.nowcast.jams_on(before)):
+        return
+    reroute(update, always=True)
+    if update.decisions:
+        ahead = jam_notices(update.snapshot, update.known_segments(update.journey.plan))
+        update.decisions[0].notices += ahead or jam_notices(update.snapshot, before, avoided=True)
+
+
+def _arrive_between(
+    update: TripUpdate, driven: Stretch, needed: Stretch, time: float, *, stayed: bool
+) -> None:
+    journey, when = update.journey, time
+    if driven.is_whole:
+        when = arrival.arrival_time(update.snapshot, journey, driven, needed, time, stayed=stayed)
+    # Across a long silence the time of arrival is mostly our own forecast.
+    update.change(timed=journey.timed and time - journey.time <= MAX_FIX_GAP_S)
+    if not set(needed.segment_ids) <= set(journey.plan):
+        _stray(update)
+    update.arrive(when, needed.segment_ids)
+    update.decisions[-1].reason = (
+        f"the time is estimated: it lies between the reports at {to_rfc3339(journey.time)} "
+        f"and {to_rfc3339(time)}"
+    )
+
+
+def _look_ahead(update: TripUpdate, lead_s: float) -> None:
+    while all(early.route for early in update.journey.ahead):
+        journey = update.journey
+        assert journey.on_segment is not None
+        way = [journey.on_segment, *(early.route[0] for early in journey.ahead)]
+        # At the speed limit, not the forecast's speed: a quick driver must hear in time too.
+        soonest_s = _time_to_end(update, update.network.free_flow_s[update.road_map.segments(way)])
+        if journey.ahead and (journey.fraction is None or soonest_s > lead_s):
+            return
+        if (early := _decide_at_end_of(update, way)) is None:
+            return
+        update.issue(early, ahead=[*journey.ahead, early])
+
+
+def _decide_at_end_of(update: TripUpdate, way: list[str]) -> Decision | None:
+    """None if it leads to the destination: arriving is reported when it happens."""
+    journey, segments = update.journey, update.road_map.segments(way)
+    ahead = Stretch(way, journey.fraction or 0.0, 1.0, True)
+    if arrival.up_to_destination(update.road_map, journey, ahead):
+        return None
+    mean_s, _ = update.snapshot.conditions(journey.time).times.at(segments, journey.time)
+    node = int(update.network.to_node[segments[-1]])
+    return update.decide(node, journey.time + _time_to_end(update, mean_s), way)
+
+
+def _time_to_end(update: TripUpdate, seconds: Floats) -> float:
+    return float(seconds.sum() - seconds[0] * (update.journey.fraction or 0.0))
+
+
+def _stray(update: TripUpdate) -> None:
+    update.change(promise=None, strayed=True)
+
+
+def _closed_before_entry(update: TripUpdate, segment_id: str) -> bool:
+    """Whether it was advised while closed, and nothing shows that the vehicle is on it."""
+    time, unseen = update.journey.time, update.journey.fraction is None
+    return unseen and update.road_map.segment(segment_id) in update.snapshot.closed_segments(
+        time, time
+    )
