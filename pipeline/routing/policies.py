@@ -19,6 +19,7 @@ from solver import Advice, Conditions, Policy, solve
 # A new forecast makes every policy stale at once. This many are solved in the background.
 MANY_TRIPS = 200
 STALE_GRACE_S = 300.0
+_SOLVED_BY_SHARE = 0.9  # of the grace
 # A nowcast that moves the rest of a route by less than either is not worth a solve.
 _DRIFT_SHARE, _DRIFT_S = 0.01, 3.0
 
@@ -82,7 +83,9 @@ class Policies:
         self._grace_ends[before.serial] = now + STALE_GRACE_S
         if self._queue:
             # Those that reported longest ago come first: they are the next to report.
-            self._queue.replace(self.cache.trip_ids() if self.are_many else [])
+            stale = self.cache.trip_ids() if self.are_many else []
+            grace_s = min(self._grace_ends.values()) - now
+            self._queue.replace(stale, within_s=_SOLVED_BY_SHARE * grace_s)
 
     @property
     def are_many(self) -> bool:

@@ -6,9 +6,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 
-# Between two solves, however busy the router is.
-_LONGEST_REST_S = 0.1
-
 
 class SolveQueue:
     """A task for each thread, not for each trip: ten thousand futures would stall the caller."""
@@ -23,24 +20,29 @@ class SolveQueue:
     def is_busy(self) -> bool:
         return not all(task.done() for task in self._tasks)
 
-    def replace(self, trip_ids: Iterable[str]) -> None:
+    def replace(self, trip_ids: Iterable[str], *, within_s: float) -> None:
         """These are solved in order, instead of whatever was waiting."""
         self._waiting.clear()
-        self._waiting = deque(trip_ids)
-        count = min(self._threads, len(self._waiting))
-        self._tasks = [self._executor.submit(self._work_off, self._waiting) for _ in range(count)]
+        self._waiting = waiting = deque(trip_ids)
+        count, due = min(self._threads, len(waiting)), time.monotonic() + within_s
+        self._tasks = [self._executor.submit(self._work_off, waiting, due) for _ in range(count)]
 
     def ease_off(self, seconds: float) -> None:
-        """A low priority would not do: a thread that is set aside may be holding the GIL."""
+        """For so long, go no faster than it takes to finish in time.
+
+        A low priority would not do: a thread that is set aside may be holding the GIL.
+        """
         self._easing_until = time.monotonic() + seconds
 
-    def _work_off(self, waiting: deque[str]) -> None:
+    def _work_off(self, waiting: deque[str], due: float) -> None:
         while True:
             try:
                 trip_id = waiting.popleft()
             except IndexError:
                 return
-            time.sleep(min(max(self._easing_until - time.monotonic(), 0), _LONGEST_REST_S))
+            began = time.monotonic()
             # The trip's next event solves it again, and any fault comes to light there.
             with suppress(Exception):
                 self._solve(trip_id)
+            next_by = began + (due - began) * self._threads / (len(waiting) + self._threads)
+            time.sleep(max(min(self._easing_until, next_by) - time.monotonic(), 0))

@@ -33,7 +33,7 @@ from solver import warm_up
 
 _EXPIRE_EVERY_S = 5.0
 # After a batch that took longer, solving in the background gives way to the events.
-_SLOW_BATCH_S = 0.06
+_SLOW_BATCH_S, _EASE_OFF_S = 0.02, 0.25
 # A trip dated in the past, as in a rehearsal, stays open while it keeps reporting.
 _SILENT_AFTER_S = 600.0
 
@@ -65,8 +65,8 @@ class TripEventHandler:
         if messages:
             started = time.monotonic()
             self._worker.process(messages, self._handle_batch, wait=False)
-            if (took_s := time.monotonic() - started) > _SLOW_BATCH_S:
-                self._policies.ease_off(took_s)
+            if time.monotonic() - started > _SLOW_BATCH_S:
+                self._policies.ease_off(_EASE_OFF_S)
         else:
             # Read a new forecast while nobody is waiting.
             self._worker.database.run(self._refresh)
