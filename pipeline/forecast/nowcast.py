@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from pipeline.arrays import Columns, Floats, Ints
+from pipeline.arrays import Bools, Columns, Floats, Ints
 from pipeline.forecast.jams import Jams
 from pipeline.forecast.lognormal import LEAST_MEAN_S, parameters
 from pipeline.moments.sightings import RECENT_S, Sightings
@@ -117,7 +117,12 @@ def _drifts(seen: Sightings, log_ratio: Floats) -> Drifts:
     return Drifts(segments, total / (weights + _FORECAST_WEIGHT), newest)
 
 
+def has_grown(jams: Jams, known_s: Floats) -> Bools:
+    """Which are worth telling of, to one who knows each to take `known_s`, or 0 if not at all."""
+    return jams.confidence * jams.seconds > 1.5 * known_s + _SLOW_BY_S
+
+
 def _worse(jams: Jams, others: Jams) -> Ints:
     other_s = dict(zip(others.segment.tolist(), others.confidence * others.seconds, strict=True))
     known_s = np.array([other_s.get(segment, 0.0) for segment in jams.segment.tolist()])
-    return jams.segment[jams.confidence * jams.seconds > 1.5 * known_s + _SLOW_BY_S]
+    return jams.segment[has_grown(jams, known_s)]

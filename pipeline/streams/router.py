@@ -103,9 +103,9 @@ class _RouterLoop:
 
     def _resume(self) -> None:
         self.assignment.changed = False
-        self._handler.barrier.forget_ends()
         partitions = self._partitions()
         self._done = self._worker.resume(list(partitions.values()))
+        self._handler.take_over(partitions.values())
         with suppress(*_UNASSIGNED):
             for theirs, ours in partitions.items():
                 self._consumer.seek(theirs, self._done[ours])

@@ -14,20 +14,20 @@ from pipeline.store import trips as trip_store
 from pipeline.store.clock import read_clock
 from pipeline.store.database import Cursor
 from pipeline.store.dependence import record_trip
+from pipeline.store.offsets import Partition
 from pipeline.store.past_trips import add_past_trips
 from pipeline.store.snapshot import Learned, SnapshotReader
 from pipeline.streams.batch import Batch, Message
+from pipeline.streams.jam_alerts import JamAlerts
 from pipeline.streams.road_events import apply_road_events
 from pipeline.streams.trip_barrier import TripBarrier
 from pipeline.streams.trip_intake import events_by_trip
 from pipeline.streams.worker import Worker
 from pipeline.trips.events import apply_event, expire, reject
-from pipeline.trips.jam_watch import JamWatch
 from pipeline.trips.lessons import past_trip_of
 from pipeline.trips.ordering import apply_in_order
 from pipeline.trips.state import Journey, Received, Trip
 from pipeline.trips.update import Applied
-from schemas.messages import TripReroute
 from schemas.topics import ROUTE_DECISIONS, TRIP_EVENTS
 from solver import warm_up
 
@@ -58,8 +58,12 @@ class TripEventHandler:
         self._threads = ThreadPoolExecutor(settings.router_threads, thread_name_prefix="solve")
         self._expiry_s = 3600 * settings.trip_expiry_hours
         self._expired_at = 0.0
-        self._jams = JamWatch()
-        self.barrier = TripBarrier(worker)
+        self._jams, self._barrier = JamAlerts(worker), TripBarrier(worker)
+
+    def take_over(self, partitions: Iterable[Partition]) -> None:
+        """Call when the worker has resumed with these."""
+        self._barrier.forget_ends()
+        self._jams.take_over(partitions)
 
     def handle(self, messages: list[Message]) -> None:
         if messages:
@@ -70,10 +74,9 @@ class TripEventHandler:
         else:
             # Read a new forecast while nobody is waiting.
             self._worker.database.run(self._refresh)
-        if (due_by := self.barrier.due_by()) is not None:
+        if (due_by := self._barrier.due_by()) is not None:
             self._worker.process([], partial(self._answer_waiting, due_by=due_by), wait=False)
-        if jammed := self._jams.newly_jammed(self._policies.snapshot):
-            self._worker.process([], partial(_ask_to_look_again, next_seqs=jammed))
+        self._jams.send(self._policies.snapshot)
         if time.monotonic() - self._expired_at > _EXPIRE_EVERY_S:
             self._worker.process([], self._expire_silent_trips)
             self._expired_at = time.monotonic()
@@ -160,9 +163,9 @@ class TripEventHandler:
                 self._learn_from(batch, trip.trip_id, journey)
             if not trip.under_way:
                 self._policies.cache.forget(trip.trip_id)
-        self._jams.follow(after.values(), time.monotonic())
+        self._jams.follow(after.values())
         if any(trip.waiting for trip in after.values()):
-            self.barrier.expect_waiting()
+            self._barrier.expect_waiting()
         trip_store.write_trips(batch.cursor, after.values())
         trip_store.add_decisions(batch.cursor, list(new.values()))
         batch.counts[ROUTE_DECISIONS.name] += len(new)
@@ -179,9 +182,3 @@ class TripEventHandler:
                 mean_s=promise.mean_s,
                 std_s=promise.std_s,
             )
-
-
-def _ask_to_look_again(batch: Batch, next_seqs: Mapping[str, int]) -> None:
-    for trip_id in trip_store.unchanged_trips(batch.cursor, next_seqs):
-        # By way of the topic, so that it takes its turn with the trip's own events.
-        batch.publish(TRIP_EVENTS, TripReroute(trip_id, jam=True))

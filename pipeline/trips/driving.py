@@ -1,6 +1,9 @@
 """Moves a trip's vehicle along its roads, and advises it on the junctions ahead."""
 
+import numpy as np
+
 from pipeline.arrays import Floats
+from pipeline.forecast.nowcast import has_grown
 from pipeline.routing.jam_notices import jam_notices
 from pipeline.trips import arrival, position
 from pipeline.trips.position import Fix, Stretch
@@ -79,14 +82,21 @@ def reroute(update: TripUpdate, *, always: bool = False) -> None:
 
 
 def meet_jam(update: TripUpdate) -> None:
-    """Gives a decision even if the way stays the same, since its chance has changed."""
-    before = update.known_segments(update.journey.plan)
-    if not len(update.snapshot.nowcast.jams_on(before)):
+    """Gives a decision even if the way stays the same, since its chance has changed.
+
+    Routers may ask more than once, as after a rebalance. The driver hears once.
+    """
+    before, told = update.known_segments(update.journey.plan), update.journey.told_jams
+    jams = update.snapshot.nowcast.jams_on(before)
+    known_s = [told.get(update.network.segment_ids[one], 0.0) for one in jams.segment]
+    if not has_grown(jams, np.array(known_s)).any():
         return
     reroute(update, always=True)
     if update.decisions:
-        ahead = jam_notices(update.snapshot, update.known_segments(update.journey.plan))
+        after = update.known_segments(update.journey.plan)
+        ahead = jam_notices(update.snapshot, after)
         update.decisions[0].notices += ahead or jam_notices(update.snapshot, before, avoided=True)
+        update.change(told_jams=update.jam_times([*before, *after]))
 
 
 def _arrive_between(

@@ -9,7 +9,7 @@ from pipeline.routing.snapshot import Snapshot
 from pipeline.trips.state import Trip
 
 # A trip that has been silent for longer hears at its next event.
-_HEARD_WITHIN_S = 1800.0
+HEARD_WITHIN_S = 1800.0
 
 
 class _Heard(NamedTuple):
@@ -28,8 +28,13 @@ class JamWatch:
             self._plans.pop(trip.trip_id, None)
             if trip.journey and trip.under_way:
                 self._plans[trip.trip_id] = _Heard(trip.journey.plan, trip.next_seq, now)
-        while self._plans and next(iter(self._plans.values())).at < now - _HEARD_WITHIN_S:
+        while self._plans and next(iter(self._plans.values())).at < now - HEARD_WITHIN_S:
             self._plans.popitem(last=False)
+
+    def take_over(self, trips: Iterable[Trip], now: float) -> None:
+        """Follow trips whose last router may have gone before it told them of a jam."""
+        self.follow(trips, now)
+        self._told = Nowcast()
 
     def newly_jammed(self, snapshot: Snapshot) -> dict[str, int]:
         """The trips that cross a jam which has formed or grown since the last call.

@@ -144,6 +144,11 @@ class TripUpdate:
         index = self.network.segment_index
         return [index[one] for one in segment_ids if one in index]
 
+    def jam_times(self, segments: list[int]) -> dict[str, float]:
+        jams = self.snapshot.nowcast.jams_on(segments)
+        ids = [self.network.segment_ids[one] for one in jams.segment]
+        return dict(zip(ids, (jams.confidence * jams.seconds).round().tolist(), strict=True))
+
     @property
     def tour(self) -> Tour:
         assert self.journey.tour
@@ -170,6 +175,9 @@ class TripUpdate:
     def issue(self, decision: Decision, **changes: Any) -> None:
         if self._is_diverted_by_closures(decision):
             self.change(promise=None, diverted=True)
+        if told := self.journey.told_jams:  # one that has ended is news if it forms again
+            lasting = self.jam_times(self.known_segments(list(told)))
+            self.change(told_jams={one: told[one] for one in lasting})
         self.decisions.append(decision)
         self.change(latest=decision, **changes)
 

@@ -61,6 +61,21 @@ def test_a_jam_with_no_way_round_lowers_the_chance():
     ]
 
 
+def test_a_new_router_tells_of_a_jam_unless_the_driver_has_heard():
+    trip, watch, ask = under_way(), JamWatch(), TripReroute("t", jam=True)
+    report(trip, "AB", 400)
+    assert watch.newly_jammed(trip.policies.snapshot) == {}
+    watch.take_over([trip.state], 0)
+    assert watch.newly_jammed(trip.policies.snapshot) == {"t": 1}
+    assert [len(trip.all(ask)) for _ in range(2)] == [1, 0]
+    report(trip, "AB", 900)
+    assert [len(trip.all(ask)) for _ in range(2)] == [1, 0]
+    report(trip, "AB", 30)
+    trip.vertex("Y", 30)
+    report(trip, "AB", 400)
+    assert len(trip.all(ask)) == 1
+
+
 def test_a_jam_elsewhere_solves_nothing(monkeypatch):
     trip, watch = under_way(), JamWatch()
     watch.follow([trip.state], 0)
