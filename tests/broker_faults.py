@@ -9,6 +9,7 @@ from kafka import errors
 from kafka.protocol.consumer import (
     FetchRequest,
     FetchResponse,
+    HeartbeatResponse,
     ListOffsetsRequest,
     ListOffsetsResponse,
 )
@@ -56,13 +57,14 @@ class BrokerFaults:
         self.logs = defaultdict(Log)  # by (topic, partition)
         self.max_bytes = {}  # by topic
         self.unwritable = set()
-        self.denies_groups = False
+        self.denied_group = None  # or the start of the names of several
         self.leader_epoch = self.earliest_error = 0
 
     def edit(self, request):
         """The request to pass on, and a function that edits its answer."""
         key, version = struct.unpack_from(">hh", request)
         moved = any(log.pieces != [(0, 0)] for log in list(self.logs.values()))
+        is_denied = (group := self.denied_group) and group.encode() in request
         for applies, request_type, answer_type, editor in [
             (True, ProduceRequest, ProduceResponse, self._produce),
             (moved, FetchRequest, FetchResponse, self._fetch),
@@ -72,7 +74,8 @@ class BrokerFaults:
                 ListOffsetsResponse,
                 self._list_offsets,
             ),
-            (self.denies_groups, None, FindCoordinatorResponse, self._deny_group),
+            (is_denied, None, FindCoordinatorResponse, self._deny_group),
+            (is_denied, None, HeartbeatResponse, self._deny_group),
             (self.leader_epoch, None, MetadataResponse, self._tell_epoch),
         ]:
             if applies and key == answer_type.API_KEY:
@@ -149,7 +152,7 @@ class BrokerFaults:
         return edit
 
     def _deny_group(self, answer):
-        for one in [answer, *(answer.coordinators or ())]:
+        for one in [answer, *(getattr(answer, "coordinators", None) or ())]:
             one.error_code = errors.GroupAuthorizationFailedError.errno
 
     def _tell_epoch(self, answer):

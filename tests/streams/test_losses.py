@@ -11,17 +11,20 @@ from kafka import KafkaProducer
 
 from pipeline.errors import ServerDownError, ServerError
 from pipeline.stack.servers import prepare, set_apart
+from pipeline.store.activity import STREAM_ROLES
 from pipeline.store.database import Database, one_value
+from pipeline.store.forecasts import forecast_times
 from pipeline.store.migrations import drop_schema
 from pipeline.store.networks import write_network
 from pipeline.store.outbox import Outgoing
 from pipeline.streams.batch import Message
+from pipeline.streams.bins import notices
 from pipeline.streams.log_reader import LogReader
 from pipeline.streams.publisher import Publisher
 from pipeline.streams.status import StatusReader
 from pipeline.streams.subscriber import Subscriber
 from pipeline.streams.worker import StalePositionError, Worker
-from schemas.topics import DEAD_LETTERS, LINK_TIMES, ROUTE_DECISIONS, TRIP_EVENTS
+from schemas.topics import CLOSED_BINS, DEAD_LETTERS, LINK_TIMES, ROUTE_DECISIONS, TRIP_EVENTS
 from tests.broker_faults import BrokerFaults, faulty_broker
 from tests.maps import draw
 
@@ -288,9 +291,33 @@ def test_roles_pass_expired_records_and_commits_and_end_in_plain_lines(
         assert f"ERROR   {role}: Kafka at {settings.kafka}" in lines[-1]
 
 
-def test_a_role_that_may_not_join_its_group_says_so_in_one_line(gateway, start_role):
-    gateway.faults.denies_groups = True
-    for process in [start_role("ingest"), start_role("router")]:
+def test_the_forecaster_carries_on_past_expired_notices_and_a_cut(worker, gateway, start_role):
+    log, database = gateway.faults.logs[worker.settings.topic(CLOSED_BINS), 0], worker.database
+
+    def announce(at):
+        worker.publisher.send(*notices(at, 1))
+        worker.publisher.flush()
+        deadline = time.monotonic() + 240
+        while database.run(lambda cursor: forecast_times(cursor, worker.stored)) != {0: at}:
+            assert forecaster.poll() is None, forecaster.stderr.read()
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    log.expire(60_000_000)
+    forecaster = start_role("forecast")
+    announce(1_700_000_400)
+    announce(1_700_001_000)
+    log.cut(60_000_001)
+    gateway.drop_connections()
+    announce(1_700_001_600)  # at the offset of the one before
+    expired, cut = value(database, "SELECT array_agg(description ORDER BY noticed_at) FROM losses")
+    assert expired.startswith("up to 60,000,000 messages of closed-bins partition 0 expired")
+    assert "lost the end of closed-bins partition 0, from offset 60,000,001" in cut
+
+
+def test_a_role_that_may_not_join_its_group_says_so_in_one_line(settings, gateway, start_role):
+    gateway.faults.denied_group = settings.topic_prefix
+    for process in list(map(start_role, STREAM_ROLES)):
         [line] = process.communicate(timeout=120)[1].splitlines()
         assert "refuses us" in line
         assert "GroupAuthorizationFailed" in line
