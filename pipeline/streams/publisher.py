@@ -91,6 +91,11 @@ class Publisher:
             if failure is None:
                 self.flush()
         finally:
+            self._close()
+
+    def _close(self) -> None:
+        # What is unsent by then is in the outbox still, or its sender has been told.
+        with suppress(errors.KafkaTimeoutError):
             self._producer.close(timeout=1)
 
     def _connect(self) -> KafkaProducer:
@@ -138,7 +143,7 @@ class Publisher:
                 failures[one] = error
         if failures:
             # After one refusal, kafka-python's idempotent producer fails all that it is given.
-            self._producer.close(timeout=1)
+            self._close()
             self._producer = self._connect()
         return {one: failures[one] for one in messages if one in failures}
 
