@@ -83,7 +83,10 @@ class _RouterLoop:
     def _step(self) -> None:
         if self.assignment.changed and self.assignment.settled:
             self._resume()
-        records = _poll(self._consumer, self.assignment)
+        try:
+            records = _poll(self._consumer, self.assignment)
+        except errors.KafkaConnectionError:  # `check_in` gives up if Kafka stays away
+            records, self.assignment.changed = [], True
         self._worker.check_in()
         if self.assignment.changed:
             return  # what was polled came from Kafka's offsets, not ours

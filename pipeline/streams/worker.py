@@ -9,7 +9,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from pipeline.errors import ServerError
+from pipeline.errors import ServerDownError, ServerError
+from pipeline.retries import retry
 from pipeline.settings import Settings
 from pipeline.store import activity, outbox
 from pipeline.store.database import Cursor, Database
@@ -122,7 +123,8 @@ class Worker:
     def resume(self, partitions: Collection[Partition]) -> dict[Partition, int]:
         """The offsets to read from. Call it on assignment, and whenever a position is in doubt."""
         log.info("partitions assigned", extra={"partitions": len(partitions)})
-        offsets = self._bookmarks.resume(partitions)
+        resume = partial(self._bookmarks.resume, partitions)
+        offsets = retry(resume, on=ServerDownError, for_s=self.settings.retry_s)
         self._partitions, self._checked_in_at = len(partitions), 0.0
         return offsets
 

@@ -1,6 +1,5 @@
 -- What vehicles have shown of each segment in the last few minutes, for nowcasts.
--- Unlogged: a crash of PostgreSQL costs those minutes' corrections, and the moments lose nothing.
-CREATE UNLOGGED TABLE sightings (
+CREATE TABLE sightings (
     segment_key integer NOT NULL,
     witness bigint NOT NULL,  -- a digest of the vehicle's id
     time double precision NOT NULL,
