@@ -32,6 +32,9 @@ class Settings(BaseSettings):
     broker_port: int = Field(
         19092, ge=0, le=65535, description="The embedded broker's port; a free one if taken."
     )
+    broker_keep_mb: float = Field(
+        32, ge=1, le=500, description="The newest decisions, and dead letters, that it keeps."
+    )
 
     kafka_tls: bool = Field(False, description="Connect to Kafka over TLS.")
     kafka_ca_file: Path | None = Field(None, description="Trust this CA, not the system's.")
@@ -81,8 +84,14 @@ class Settings(BaseSettings):
 
     keep_moments_days: float = Field(90, gt=0, description="Counted back from the watermark.")
     keep_trips_days: float = Field(30, gt=0, description="Trips, decisions and dead letters.")
+    keep_past_trips: int = Field(
+        100_000, ge=100, le=100_000, description="The newest, which are learned from."
+    )
     keep_positions_days: float = Field(1, gt=0, description="Each vehicle's last GPS fixes.")
-    keep_topics_days: float = Field(7, gt=0, description="Retention of each new topic.")
+    keep_topics_days: float = Field(
+        7, gt=0, description="Retention of each new topic on your brokers."
+    )
+    prune_every_s: float = Field(600, ge=1, description="How often what has expired is deleted.")
 
     host: str = Field("127.0.0.1", description="Address of the web role and of metrics.")
     port: int = Field(8000, ge=0, le=65535, description="The web role's port.")

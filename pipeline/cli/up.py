@@ -44,7 +44,7 @@ def up(
     with (
         suppress(KeyboardInterrupt),
         own_data_dir(settings.data_dir) as lock_file,
-        start_servers(settings, settings.data_dir) as servers,
+        start_servers(settings, settings.data_dir, trimmed=True) as servers,
     ):
         prepare(servers.settings)
         note(store_network(servers.settings, roads, timezone))

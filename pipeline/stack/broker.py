@@ -12,7 +12,7 @@ class EmbeddedBroker:
 
     def __init__(self, folder: Path, port: int = 0, *, behind_port: int | None = None) -> None:
         """`behind_port` is that of a proxy, to which the broker then sends its clients."""
-        self._log = folder / "broker.log"
+        self.log = folder / "broker.log"
         self.port = processes.free_port(port)
         self.address = f"{processes.LOOPBACK}:{behind_port or self.port}"
         self.start()
@@ -31,13 +31,13 @@ class EmbeddedBroker:
         ]
         command += ["--listener-url", f"tcp://{processes.LOOPBACK}:{self.port}"]
         command += ["--advertised-listener-url", f"tcp://{self.address}"]
-        with self._log.open("wb") as log:
+        with processes.new_log(self.log) as log:
             # Tansu takes settings from the environment and from a .env file; give it neither.
             self.process = processes.spawn(
                 command, stdout=log, stderr=subprocess.STDOUT, env={}, cwd="/"
             )
         processes.wait_until_up(
-            self.name, self.process, lambda: processes.is_listening(self.port), self._log
+            self.name, self.process, lambda: processes.is_listening(self.port), self.log
         )
 
     def stop(self) -> None:

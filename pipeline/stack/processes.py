@@ -1,20 +1,23 @@
 """Child processes that outlive neither us nor our orderly stop."""
 
 import ctypes
+import shutil
 import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from pipeline.errors import ServerError
 
 Process = subprocess.Popen[bytes]
 LOOPBACK = "127.0.0.1"
 
+_MOST_LOG_BYTES = 1_000_000
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
@@ -45,6 +48,20 @@ def stop(
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+
+
+def new_log(path: Path) -> BinaryIO:
+    """Opened to append, so that its writer carries on from the start when it is emptied."""
+    path.write_bytes(b"")
+    return path.open("ab")
+
+
+def rotate_log(path: Path) -> None:
+    """Move a long log's text to `<name>.1`."""
+    with suppress(OSError):
+        if path.stat().st_size > _MOST_LOG_BYTES:
+            shutil.copyfile(path, f"{path}.1")
+            path.write_bytes(b"")
 
 
 def wait_until_up(name: str, process: Process, is_up: Callable[[], bool], log: Path) -> None:

@@ -63,6 +63,10 @@ class Supervisor:
             if server and server.process.poll() is not None:
                 log.warning("restarting a server that died", extra={"server": server.name})
                 server.start()
+            elif server:
+                processes.rotate_log(server.log)
+        if self._servers.trimmer:
+            self._servers.trimmer.check()
         for role, process in self.processes.items():
             if process.poll() is not None:
                 self._restart(role, process.returncode)
