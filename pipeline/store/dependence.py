@@ -96,7 +96,7 @@ def dependence_of_links(cursor: Cursor) -> Dependence:
     return learn(sample, moments, [], read_lasting_dependence(cursor))
 
 
-def prune(cursor: Cursor) -> None:
+def prune(cursor: Cursor, most_trips: int) -> None:
     """Delete what newer records have displaced."""
     cursor.execute(
         f"""WITH RECURSIVE {_NEWEST_PERIODS}
@@ -106,8 +106,8 @@ def prune(cursor: Cursor) -> None:
             WHERE sampled.period = limits.period AND rank > last_rank;
             DELETE FROM finished_trips WHERE arrived < (
                 SELECT arrived FROM finished_trips
-                ORDER BY arrived DESC OFFSET {_KEPT_TRIPS} LIMIT 1)""",
-        {"last": LAST_TIME // PERIOD_S},
+                ORDER BY arrived DESC OFFSET %(trips)s LIMIT 1)""",
+        {"last": LAST_TIME // PERIOD_S, "trips": min(most_trips, _KEPT_TRIPS) - 1},
     )
 
 

@@ -37,11 +37,11 @@ def read_past_trips(cursor: Cursor) -> tuple[list[PastTrip], list[bytes]]:
     return trips, [bytes(digest) for _, digest in rows if digest]
 
 
-def mark_learned(cursor: Cursor, digests: list[bytes]) -> None:
+def mark_learned(cursor: Cursor, digests: list[bytes], *, keep: int) -> None:
     """Also deletes the trips that newer ones have displaced."""
     cursor.execute(
         """UPDATE past_trips SET waiting_since = NULL WHERE digest = ANY(%s::bytea[]);
-           DELETE FROM past_trips WHERE ended < (
-               SELECT ended FROM past_trips ORDER BY ended DESC OFFSET %s LIMIT 1)""",
-        [digests, MAX_PAST_TRIPS],
+           DELETE FROM past_trips WHERE digest IN (
+               SELECT digest FROM past_trips ORDER BY ended DESC, digest DESC OFFSET %s)""",
+        [digests, keep],
     )

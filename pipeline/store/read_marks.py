@@ -33,7 +33,10 @@ def has_digest(
 def prune_marks(
     cursor: Cursor, topic_ids: Mapping[str, str], partitions: Collection[Partition]
 ) -> None:
-    """Those of these partitions that are old, and all those of topics that are gone."""
+    """Those of these partitions that are old, and all those of topics that are gone.
+
+    A year later, the offsets of such topics go too.
+    """
     # A router's events wait for this, so it reads no more of the index than it deletes.
     for topic, partition in sorted(partitions):
         cursor.execute(
@@ -52,3 +55,10 @@ def prune_marks(
     )
     if gone := [topic_id for (topic_id,) in cursor]:
         cursor.execute("DELETE FROM read_marks WHERE topic_id = ANY(%s)", [gone])
+        # Each start of `up` makes new topics.
+        cursor.execute(
+            """DELETE FROM offsets WHERE topic_id IN (
+                   SELECT topic_id FROM offsets WHERE topic_id = ANY(%s) GROUP BY topic_id
+                   HAVING max(updated_at) < now() - interval '1 year')""",
+            [gone],
+        )

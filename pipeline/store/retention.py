@@ -25,8 +25,10 @@ def prune(cursor: Cursor, settings: Settings) -> None:
         return  # another worker is at it
     clock, now = read_clock(cursor), time.time()
     prune_sightings(cursor, present(cursor, settings))
-    if clock.watermark is not None:
-        _prune_traffic(cursor, clock.watermark - settings.keep_moments_days * _DAY_S)
+    # With no traffic at all there are still closures and trips.
+    traffic_time = now if clock.watermark is None else clock.watermark
+    _prune_traffic(cursor, traffic_time - settings.keep_moments_days * _DAY_S)
+    dependence.prune(cursor, settings.keep_past_trips)
     cursor.execute(
         """DELETE FROM trips WHERE updated_at < to_timestamp(%(trips)s);
            DELETE FROM dead_letters WHERE refused_at < to_timestamp(%(trips)s);
@@ -57,4 +59,3 @@ def archive_surplus(cursor: Cursor, settings: Settings) -> bool:
 def _prune_traffic(cursor: Cursor, before: float) -> None:
     cursor.execute("DELETE FROM closures WHERE end_time < to_timestamp(%s)", [before])
     forecasts.prune(cursor, bin_of(before))
-    dependence.prune(cursor)

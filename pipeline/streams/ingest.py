@@ -34,7 +34,6 @@ from schemas.topics import GPS_FIXES, LINK_TIMES, PAST_TRIPS, SENSOR_READINGS
 # Records are decoded a piece at a time, so that their objects stay in the processor's cache.
 _PIECE_BYTES = 150_000
 _FLUSH_EVERY_S = 2.0
-_PRUNE_EVERY_S = 600.0
 
 
 def run_ingest(settings: Settings) -> None:
@@ -81,7 +80,7 @@ class _Ingest:
         self._worker.process(
             [], partial(close_bins, settings=settings, districts=self._districts, again=again)
         )
-        if now - self._pruned_at > _PRUNE_EVERY_S:
+        if now - self._pruned_at > settings.prune_every_s:
             self._pruned_at = now
             self._worker.database.run(partial(prune, settings=settings))
 

@@ -33,6 +33,7 @@ class TripLearner:
     def __init__(self, worker: Worker) -> None:
         self._database, self._stored = worker.database, worker.stored
         self._is_replay = worker.settings.external_clock
+        self._kept = worker.settings.keep_past_trips
         self._road_map = RoadMap(worker.stored.network, worker.stored.timezone)
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="trips")
         self._learning: Future[None] | None = None
@@ -92,7 +93,7 @@ class TripLearner:
         def keep(cursor: Cursor) -> None:
             learned = store.WholeTrips(dependence, model)
             store.write_trip_model(cursor, stored, learned, trips=len(trips), profiles=profiles)
-            mark_learned(cursor, waiting)
+            mark_learned(cursor, waiting, keep=self._kept)
             if store.profiles_revision(cursor) != profiles and is_learning(cursor, stored):
                 store.mark_outdated(cursor)
 

@@ -4,9 +4,13 @@ import pytest
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.statistics import Moments, bin_of
 from pipeline.store.clock import changing_clock
+from pipeline.store.dependence import record_trip
 from pipeline.store.moments import add_moments, bin_range, read_moments
 from pipeline.store.networks import read_network, write_network
+from pipeline.store.past_trips import add_past_trips, mark_learned, read_past_trips
+from pipeline.store.read_marks import prune_marks
 from pipeline.store.retention import prune
+from schemas.messages import PastTrip
 from tests.maps import draw
 
 T = 1_700_000_400
@@ -69,3 +73,39 @@ def test_retention_counts_traffic_from_the_watermark_and_trips_from_the_wall_clo
     assert list(bin_range(cursor)) == [bin_of(times[1])]
     cursor.execute("SELECT trip_id FROM decisions UNION ALL SELECT device_id FROM devices")
     assert cursor.fetchall() == [("new",)]
+
+
+def test_closures_and_finished_trips_expire_though_no_traffic_ever_came(cursor, settings):
+    imported(cursor, "ABC")
+    cursor.execute(
+        """INSERT INTO closures (segment_id, start_time, end_time) VALUES
+               ('old', 'epoch', now() - interval '91 days'), ('new', 'epoch', now()),
+               ('open', 'epoch', NULL)"""
+    )
+    for arrived in range(1, 103):
+        record_trip(cursor, depart=0, arrived=arrived, mean_s=[1], std_s=[1])
+    prune(cursor, settings.changed(keep_past_trips=100))
+    cursor.execute("SELECT segment_id FROM closures ORDER BY 1")
+    assert cursor.fetchall() == [("new",), ("open",)]
+    cursor.execute("SELECT min(arrived), count(*) FROM finished_trips")
+    assert cursor.fetchall() == [(3, 100)]
+
+
+def test_past_trips_stay_within_their_limit_even_if_they_end_together(cursor):
+    _, stored = imported(cursor, "ABC")
+    departs = [T - 1, T, T, T, T + 1]
+    trips = [PastTrip(depart, 60, number, "A", "C") for number, depart in enumerate(departs)]
+    add_past_trips(cursor, trips, stored.timezone)
+    mark_learned(cursor, [], keep=3)
+    assert [trip.depart for trip in read_past_trips(cursor)[0]] == [T, T, T + 1]
+
+
+def test_offsets_go_a_year_after_their_topic_was_last_read_and_replaced(cursor):
+    cursor.execute(
+        """INSERT INTO offsets (topic, topic_id, partition, updated_at) VALUES
+               ('t', 'current', 0, 'epoch'), ('t', 'old', 0, 'epoch'),
+               ('t', 'recent', 0, 'epoch'), ('t', 'recent', 1, now() - interval '300 days')"""
+    )
+    prune_marks(cursor, {"t": "current"}, [])
+    cursor.execute("SELECT topic_id FROM offsets ORDER BY 1")
+    assert cursor.fetchall() == [("current",), ("recent",), ("recent",)]
