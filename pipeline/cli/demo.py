@@ -64,7 +64,7 @@ def demo(
     roles = STREAM_ROLES if headless else ROLES
     with (
         suppress(KeyboardInterrupt),
-        trial_servers(settings, "demo") as servers,
+        trial_servers(settings, "demo", trimmed=not headless) as servers,
         run_stack(servers, roads, timezone=timezone or "UTC", roles=roles) as stack,
     ):
         running, commentary = Demo(stack, seed=seed), _Commentary(stack.stored)
