@@ -58,11 +58,6 @@ def reachable_database(command: str, data_dir: Path | None) -> Iterator[Settings
         yield settings
 
 
-def import_network(network: Network, *, timezone: str | None, data_dir: Path | None) -> None:
-    with reachable_database("network", data_dir) as settings:
-        print(store_network(settings, network, timezone))
-
-
 def store_network(settings: Settings, network: Network, timezone: str | None) -> str:
     """Returns a sentence on what changed."""
     from pipeline.store.database import Database

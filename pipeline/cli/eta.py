@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Columns, FilesCommand, Timezone, files_option, read_options
+from pipeline.cli.options import Columns, FilesCommand, Timezone, files_option
 from pipeline.cli.sources import BareNetwork, DriverFlag, ModelFile, VehicleFlag, open_model
 from pipeline.cli.wording import counted, printable
 from pipeline.errors import InputError
@@ -30,6 +30,7 @@ def eta(
     timezone: Timezone = None,
 ) -> None:
     """Give each trip's mean time and its quantiles."""
+    from pipeline.files.options import ReadOptions
     from pipeline.files.writer import write_table
     from pipeline.routing.drives import driver_from
     from pipeline.routing.etas import checked_quantiles, estimate_arrivals, eta_columns
@@ -40,7 +41,7 @@ def eta(
     except ValueError:
         raise InputError(f"--quantiles takes numbers like 0.5,0.9, not {quantiles!r}") from None
     who = driver_from(driver, vehicle)
-    city, options = open_model(model, network, read_options(columns, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
     requests = read_eta_requests(trips, city.network, options, who)
     with progress("Estimating", len(requests)) as advance:
         etas = estimate_arrivals(city.snapshot, requests, wanted, advance)

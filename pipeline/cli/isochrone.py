@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Columns, FilesCommand, Timezone, read_options
+from pipeline.cli.options import Columns, FilesCommand, Timezone
 from pipeline.cli.sources import (
     BareNetwork,
     Depart,
@@ -35,6 +35,7 @@ def isochrone(
     timezone: Timezone = None,
 ) -> None:
     """Print, as GeoJSON, the area that is reached in time with a given chance."""
+    from pipeline.files.options import ReadOptions
     from pipeline.network.places import parse_place
     from pipeline.routing.drives import driver_from
     from pipeline.routing.etas import checked_quantiles
@@ -45,6 +46,6 @@ def isochrone(
     except ValueError:
         raise InputError(f"--minutes takes numbers like 10,20, not {minutes!r}") from None
     who, [wanted] = driver_from(driver, vehicle), checked_quantiles([probability])
-    city, options = open_model(model, network, read_options(columns, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
     start, place = departure_from(depart, options), parse_place(origin, city.network)
     print(json.dumps(isochrones(city.snapshot, place, start, limits, wanted, who).as_geojson()))

@@ -13,7 +13,6 @@ from pipeline.cli.options import (
     NetworkFile,
     Timezone,
     files_option,
-    read_options,
 )
 from pipeline.cli.wording import facts_table
 from pipeline.progress import note
@@ -43,12 +42,13 @@ def learn(
 ) -> None:
     """Learn a city's travel times from exports of any age."""
     from pipeline.files.dates import parse_time
+    from pipeline.files.options import ReadOptions
     from pipeline.files.writer import make_folder
     from pipeline.learning.model import Exports, learn_city
     from pipeline.learning.model_file import write_model
     from pipeline.network.load import load_network
 
-    started, options = time.monotonic(), read_options(columns, timezone)
+    started, options = time.monotonic(), ReadOptions.from_flags(columns, timezone)
     end = parse_time(until, options, "--until") if until else None
     make_folder(out.parent)
     options.say_if_utc_is_assumed()

@@ -15,7 +15,6 @@ from pipeline.cli.options import (
     NetworkFile,
     Timezone,
     files_option,
-    read_options,
 )
 from pipeline.errors import InputError
 from pipeline.progress import note, progress
@@ -41,6 +40,7 @@ def match(
 ) -> None:
     """Turn a file of GPS fixes into link times."""
     from pipeline.files.inputs import files_of, paths_of
+    from pipeline.files.options import ReadOptions
     from pipeline.files.reader import read_table
     from pipeline.files.tables import GPS_FIXES
     from pipeline.files.writer import write_table
@@ -49,7 +49,7 @@ def match(
 
     if out.resolve() in map(Path.resolve, [network_file, *files_of(paths_of(gps) or [])]):
         raise InputError(f"--out would overwrite the input {out}: give another file")
-    options = read_options(columns, timezone)
+    options = ReadOptions.from_flags(columns, timezone)
     network = load_network(network_file, options)
     coverage, options = Coverage(network), options.around(network.node_lat, network.node_lon)
     fixes = read_table(gps, GPS_FIXES, options)

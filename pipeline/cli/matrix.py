@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Columns, FilesCommand, Timezone, files_option, read_options
+from pipeline.cli.options import Columns, FilesCommand, Timezone, files_option
 from pipeline.cli.sources import (
     BareNetwork,
     Depart,
@@ -37,6 +37,7 @@ def matrix(
     timezone: Timezone = None,
 ) -> None:
     """Write a row for each pair: its mean time, its distance, and any quantile."""
+    from pipeline.files.options import ReadOptions
     from pipeline.files.writer import write_pairs
     from pipeline.routing.drives import driver_from
     from pipeline.routing.etas import checked_quantiles, quantile_name
@@ -45,7 +46,7 @@ def matrix(
 
     who = driver_from(driver, vehicle)
     wanted = [] if quantile is None else checked_quantiles([quantile])
-    city, options = open_model(model, network, read_options(columns, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
     named, start = read_places(places, city.network, options), departure_from(depart, options)
     ids, ends = list(named), list(named.values())
     found = travel_matrix(city.snapshot, ends, ends, start, who, quantile, names=(ids, ids))

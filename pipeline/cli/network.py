@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.connect import DataDir, import_network
-from pipeline.cli.options import AsJson, Columns, Timezone, read_options
+from pipeline.cli.connect import DataDir, reachable_database, store_network
+from pipeline.cli.options import AsJson, Columns, Timezone
 from pipeline.progress import note
 
 group = typer.Typer(no_args_is_help=True, help="Import, describe or export a road network.")
@@ -25,10 +25,12 @@ def import_command(
     file: File, columns: Columns = None, timezone: Timezone = None, data_dir: DataDir = None
 ) -> None:
     """Make this the running system's map. Unchanged segments keep their history."""
+    from pipeline.files.options import ReadOptions
     from pipeline.network.load import load_network
 
-    network = load_network(file, read_options(columns, timezone))
-    import_network(network, timezone=timezone, data_dir=data_dir)
+    network = load_network(file, ReadOptions.from_flags(columns, timezone))
+    with reachable_database("network", data_dir) as settings:
+        print(store_network(settings, network, timezone))
 
 
 @group.command()
@@ -37,12 +39,13 @@ def info(
 ) -> None:
     """Count a network's parts, and say what was left out and where it falls apart."""
     from pipeline.cli.network_facts import count_facts
+    from pipeline.files.options import ReadOptions
     from pipeline.network.findings import Findings
     from pipeline.network.load import load_network
     from pipeline.network.parts import detached_parts
 
     findings = Findings()
-    network = load_network(file, read_options(columns, timezone), findings=findings)
+    network = load_network(file, ReadOptions.from_flags(columns, timezone), findings=findings)
     facts, found, parts = count_facts(network), findings.listed(), detached_parts(network)
     if as_json:
         listed = {
@@ -72,10 +75,11 @@ def export(
     timezone: Timezone = None,
 ) -> None:
     """Write a network as a table, which shows each segment's id."""
+    from pipeline.files.options import ReadOptions
     from pipeline.network.load import load_network
     from pipeline.network.table import export_network
 
-    network = load_network(file, read_options(columns, timezone))
+    network = load_network(file, ReadOptions.from_flags(columns, timezone))
     export_network(network, out)
     note(f"Wrote {network.segment_count:,} segments.")
 

@@ -2,10 +2,8 @@
 
 import os
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
-from zoneinfo import ZoneInfo
 
 from typer import Context, Option
 from typer.core import TyperCommand
@@ -13,20 +11,7 @@ from typer.core import TyperCommand
 from pipeline.files.pairs import parse_pairs, watching_pairs
 from pipeline.progress import note
 
-if TYPE_CHECKING:
-    from pipeline.files.options import ReadOptions
-
 _COLUMNS_VARIABLE = "DUETIME_COLUMNS"
-
-
-def read_options(columns: list[str] | None, timezone: str | None) -> "ReadOptions":
-    """`ReadOptions.from_flags`, without importing pydantic if there is no setting to read."""
-    from pipeline.files.options import ReadOptions
-
-    if not any(name.upper().startswith("DUETIME_") for name in os.environ):
-        with suppress(KeyError, ValueError, OSError):  # an unknown zone is explained below
-            return ReadOptions(parse_pairs(columns), ZoneInfo(timezone) if timezone else None)
-    return ReadOptions.from_flags(columns, timezone)
 
 
 def files_option(what: str, *names: str) -> Any:

@@ -14,7 +14,6 @@ from pipeline.cli.options import (
     FilesCommand,
     Timezone,
     files_option,
-    read_options,
 )
 from pipeline.cli.sources import BareNetwork, DriverFlag, ModelFile, VehicleFlag, open_model
 from pipeline.cli.wording import printable
@@ -57,6 +56,7 @@ def route(
     from pipeline.cli.route_answers import Extras, answer_trip, snapshot_with
     from pipeline.cli.route_wording import describe_answer
     from pipeline.files.dates import parse_time
+    from pipeline.files.options import ReadOptions
     from pipeline.network.places import parse_place
     from pipeline.routing.decisions import rejection
     from pipeline.routing.drives import driver_from
@@ -68,7 +68,7 @@ def route(
     if probability is not None and not 0 < probability < 1:
         raise InputError(f"--probability must be above 0 and below 1, not {probability:g}")
     who = driver_from(driver, vehicle)
-    city, options = open_model(model, network, read_options(columns, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
     start = parse_time(depart, options, "--depart") if depart else None
     roads = city.network
     snapshot, first_time = snapshot_with(city, forecast, close or [], options)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pipeline.cli.options import Timezone, read_options
+from pipeline.cli.options import Timezone
 from pipeline.cli.sources import BareNetwork, ModelFile, open_model
 from pipeline.cli.wording import counted
 from pipeline.progress import note
@@ -26,10 +26,11 @@ def speeds(
 ) -> None:
     """Write an hour's learned speeds, for OSRM's --segment-speed-file."""
     from pipeline.files.dates import parse_time
+    from pipeline.files.options import ReadOptions
     from pipeline.files.writer import write_table
     from pipeline.routing.learned_speeds import learned_speeds
 
-    city, options = open_model(model, network, read_options(None, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(None, timezone))
     found = learned_speeds(city.snapshot, parse_time(at, options, "--at"), osm or network)
     # OSRM allows no header, so the first row takes its place.
     write_table(out, list(map(str, found.rows[0])), found.rows[1:])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pipeline.cli.options import AsJson, Columns, FilesCommand, Timezone, files_option, read_options
+from pipeline.cli.options import AsJson, Columns, FilesCommand, Timezone, files_option
 from pipeline.cli.sources import (
     BareNetwork,
     Depart,
@@ -47,6 +47,7 @@ def tour(
     """Give each stop's chance and time of arrival, and the chance of meeting them all."""
     import msgspec
 
+    from pipeline.files.options import ReadOptions
     from pipeline.network.places import parse_place
     from pipeline.routing.drives import driver_from
     from pipeline.routing.etas import checked_quantiles
@@ -56,7 +57,7 @@ def tour(
     who = driver_from(driver, vehicle)
     if probability is not None:
         checked_quantiles([probability])
-    city, options = open_model(model, network, read_options(columns, timezone))
+    city, options = open_model(model, network, ReadOptions.from_flags(columns, timezone))
     start, roads = departure_from(depart, options), city.network
     planned = read_stops(stops, roads, options, start)
     question = TourQuestion.of(city.snapshot, parse_place(origin, roads), planned, start, who)

@@ -68,8 +68,9 @@ class Trees:
 
     def is_sound(self) -> bool:
         """Whether every descent stays within the arrays and ends. The kernel takes it on trust."""
-        count, inner = len(self.feature), np.flatnonzero(self.feature != LEAF)
-        if {len(self.value), len(self.left), len(self.right)} != {count}:
+        count, inner = self.feature.size, np.flatnonzero(self.feature != LEAF)
+        by_node = self.feature, self.value, self.left, self.right
+        if self.roots.ndim != 1 or {one.shape for one in by_node} != {(count,)}:
             return False
         return bool(
             ((self.roots >= 0) & (self.roots < count)).all()

@@ -16,6 +16,7 @@ from pipeline.files.dates import parse_time
 from pipeline.files.options import ReadOptions
 from pipeline.files.source import Source
 from pipeline.files.spelling import plain
+from pipeline.files.xml_elements import xml_elements
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _HOURS = re.compile(r"([01]?\d|2[0-3]):([0-5]\d) ?- ?([01]?\d|2[0-4]):([0-5]\d)")
@@ -59,7 +60,7 @@ def published_events(record: Mapping[str, Any]) -> list[Any] | None:
 def xml_incidents(source: Source) -> Iterator[Any]:
     if not re.search(r"<(\w+:)?incidents?\b", source.opening):
         raise InputError(f"{source.name} is XML, but has no CIFS incidents")
-    for element in source.xml_elements("incident"):
+    for element in xml_elements(source, "incident"):
         yield {"incident": _as_json(element)}
 
 
@@ -91,7 +92,7 @@ def _from_wzdx(feature: dict[str, Any], options: ReadOptions) -> LineClosure | N
     geometry = _fields(feature.get("geometry"))
     try:
         points = [(float(lat), float(lon)) for lon, lat, *_ in geometry["coordinates"]]
-    except (KeyError, TypeError, ValueError):
+    except (KeyError, TypeError, ValueError, OverflowError):
         raise InputError("its geometry is not a LineString or a MultiPoint") from None
     start, end = (_time(properties, name, options) for name in ("start_date", "end_date"))
     return LineClosure(*_line(points), False, start, end)

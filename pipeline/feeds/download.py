@@ -2,15 +2,16 @@
 
 import http.client
 import re
+import time
 import urllib.error
 import urllib.request
 from urllib.parse import urlsplit
 
 from pipeline.errors import DuetimeError, InputError
+from pipeline.files import limits
 from pipeline.files.inputs import Download
 
 _TIMEOUT_S = 30
-_MAX_BYTES = 200_000_000
 _MAY_PASS = (408, 425, 429)
 _HEADER = re.compile(r"([\w-]+): *([ -~]+)", re.ASCII)
 
@@ -28,7 +29,7 @@ def download(url: str, header: str | None) -> Download:
     name, request = _request(url, header)
     try:
         with _opener().open(request, timeout=_TIMEOUT_S) as response:
-            content = response.read(_MAX_BYTES + 1)
+            content = _content(name, response)
             is_cut_short = bool(response.length)
     except urllib.error.HTTPError as error:
         error.close()
@@ -39,11 +40,22 @@ def download(url: str, header: str | None) -> Download:
         raise InputError(f"{name} is no valid URL: write spaces and accents with %") from None
     except (OSError, http.client.HTTPException) as error:
         raise FeedDownError(f"cannot fetch {name}: {getattr(error, 'reason', error)}") from None
-    if len(content) > _MAX_BYTES:
-        raise InputError(f"{name} sends over {_MAX_BYTES:,} bytes: download it, and feed the file")
     if is_cut_short:
         raise FeedDownError(f"cannot fetch {name}: its answer was cut short")
     return Download(name, content)
+
+
+def _content(name: str, response: http.client.HTTPResponse) -> bytes:
+    """The socket's timeout is for each read, so a server that drips would never reach it."""
+    content, deadline = bytearray(), time.monotonic() + limits.MAX_DOWNLOAD_S
+    remedy = "the limit: download it, and feed the file"
+    while block := response.read1(1 << 20):
+        content += block
+        if len(content) > limits.MAX_DOWNLOAD_BYTES:
+            raise InputError(f"{name} sends over {limits.MAX_DOWNLOAD_BYTES:,} bytes, {remedy}")
+        if time.monotonic() > deadline:
+            raise FeedDownError(f"{name} takes over {limits.MAX_DOWNLOAD_S} s, {remedy}")
+    return bytes(content)
 
 
 def _request(url: str, header: str | None) -> tuple[str, urllib.request.Request]:

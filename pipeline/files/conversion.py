@@ -21,7 +21,7 @@ from pipeline.files.numbers import NumberReader
 from pipeline.files.options import ReadOptions
 from pipeline.files.report import Report
 from pipeline.files.tables import PLACES, Kind, Table
-from pipeline.files.texts import clean_texts, without_blanks
+from pipeline.files.texts import abridged, clean_texts, without_blanks
 from schemas.times import to_rfc3339
 
 REPEATED_HOUR = "the hour that clocks repeat: write its times with an offset"
@@ -83,14 +83,14 @@ class Converter:
         for name, kind in self._table.fields.items():
             if name in chunk.cells:
                 text = clean_texts(chunk.cells[name], name, chunk.lines, self._report)
-                texts[name] = text if kind is Kind.TEXT else without_blanks(text)
+                texts[name] = text if kind is Kind.TEXT else without_blanks(abridged(text))
             elif name in self._table.columns:
                 texts[name] = pa.nulls(len(chunk.lines), pa.string())
         for target, parts in self._table.stand_ins.items():
             for part in parts.keys() & texts.keys():
                 texts[part] = pc.if_else(texts[target].is_valid(), None, texts[part])
         if "position" in texts:
-            pairs = list(map(split_position, texts.pop("position").to_pylist()))
+            pairs = list(map(split_position, abridged(texts.pop("position")).to_pylist()))
             for at, axis in enumerate(("lat", "lon")):
                 halves = pa.array([pair[at] for pair in pairs], pa.string())
                 texts[axis] = pc.coalesce(texts[axis], halves)

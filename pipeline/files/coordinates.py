@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.arrays import Bools, Floats
 
 Area = tuple[float, float, float, float]  # south, west, north, east
+GLOBE: Area = (-90, -180, 90, 180)
 _MARGIN_DEGREES = 0.05
 _METRES_A_DEGREE = 111_195.0
 _FASTEST_MPS = 70.0
@@ -14,10 +15,12 @@ _GPS_ERROR_M = 200.0
 def are_swapped(lat: Floats, lon: Floats, area: Area | None) -> bool:
     """Whether next to none of the points lie in the area, and most would if they were turned."""
     known = ~np.isnan(lat + lon) & (lat != lon)
-    lat, lon, area = lat[known], lon[known], area or (-90, -180, 90, 180)
+    lat, lon, area = lat[known], lon[known], area or GLOBE
     if not len(lat):
         return False
-    return bool(_inside(lat, lon, area).mean() < 0.05 and _inside(lon, lat, area).mean() > 0.5)
+    return bool(
+        are_inside(lat, lon, area).mean() < 0.05 and are_inside(lon, lat, area).mean() > 0.5
+    )
 
 
 def are_several_vehicles(time: Floats, lat: Floats, lon: Floats) -> bool:
@@ -29,6 +32,6 @@ def are_several_vehicles(time: Floats, lat: Floats, lon: Floats) -> bool:
     return bool(impossible.sum() > 0.1 * len(step_s))
 
 
-def _inside(lat: Floats, lon: Floats, area: Area) -> Bools:
+def are_inside(lat: Floats, lon: Floats, area: Area) -> Bools:
     south, west, north, east = np.add(area, np.array([-1, -1, 1, 1]) * _MARGIN_DEGREES)
     return (lat >= south) & (lat <= north) & (lon >= west) & (lon <= east)

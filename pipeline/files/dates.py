@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.files.options import ReadOptions
 from pipeline.files.report import Report
 from pipeline.files.zones import zone_named
@@ -154,6 +155,8 @@ def _unix_seconds(numbers: Floats) -> Floats:
 
 def _tidy(text: str) -> str:
     text = unicodedata.normalize("NFKC", text).lower().strip()
+    if len(text) > limits.MAX_VALUE_CHARACTERS:
+        return ""
     if compact := _COMPACT.fullmatch(text):
         return compact.expand(r"\1-\2-\3 \4:\5:\6\7")
     if year_last := _YEAR_LAST.fullmatch(text):

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
 from itertools import islice
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from pipeline.files import limits
 from pipeline.files.chunk import Chunk, chunk_of, hashes_of
 from pipeline.files.headerless import headerless_layout, is_data, names_positions, no_header
 from pipeline.files.headings import SAMPLE_ROWS, find_layout
-from pipeline.files.layout import Cells, Layout
+from pipeline.files.layout import Cells, Layout, check_width
 from pipeline.files.options import ReadOptions
 from pipeline.files.pairs import mark_matched
 from pipeline.files.report import Report
@@ -25,8 +25,9 @@ from pipeline.files.tables import Table
 
 _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
+_SEARCHED_CHARACTERS = 200_000
 _TOO_WIDE = "it has more cells than headings: quote any that holds a separator"
-csv.field_size_limit(1 << 24)  # a long road's geometry passes the default
+csv.field_size_limit(limits.MAX_LINE_CHARACTERS)  # a long road's geometry passes the default
 
 
 class _Header(NamedTuple):
@@ -53,6 +54,7 @@ def _find_header(source: Source, table: Table, options: ReadOptions) -> _Header:
     for line in islice(source.lines(), _HEADER_WITHIN_LINES):
         for separator in sorted(_SEPARATORS, key=line.count, reverse=True):
             cells, sample = _cells(line, separator), _sampler(source, separator)
+            check_width(source.name, sum(map(bool, cells)))
             source.waiting.appendleft(line)
             if layout := headerless_layout(source.name, cells, table, options, sample):
                 source.waiting.extendleft(reversed(passed))  # they may be rows too
@@ -75,7 +77,9 @@ def _find_header(source: Source, table: Table, options: ReadOptions) -> _Header:
 
 
 def _cells(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+    return next(
+        csv.reader([line[:_SEARCHED_CHARACTERS]], delimiter=separator, skipinitialspace=True), []
+    )
 
 
 def _sampler(source: Source, separator: str) -> Callable[[int], Cells]:
@@ -119,17 +123,19 @@ def _any_rows(source: Source, header: _Header, report: Report) -> Chunk:
             if any(map(str.strip, row[width:])):
                 faults[len(rows)] = _TOO_WIDE
             if any(map(str.strip, row)):
-                rows.append(row if len(row) == width else [*row, *[""] * width][:width])
+                rows.append(row[:width])
                 lines.append(line)
             line = source.line + 1
             if not source.waiting:
                 break
     except csv.Error as error:
         raise report.error(line, f"a quotation mark is out of place ({error})") from None
+    # Short rows are not filled up, since a spreadsheet may write thousands of empty headings.
+    texts = (separator.join(row) + separator * (width - len(row)) + "\n" for row in rows)
     return chunk_of(
         header.layout,
-        lambda place: list(map(itemgetter(place), rows)),
+        lambda place: [row[place] if place < len(row) else "" for row in rows],
         np.array(lines, np.int64),
-        hashes_of(separator.join(row) + "\n" for row in rows),  # as `_plain_rows` hashes them
+        hashes_of(texts),  # as `_plain_rows` hashes them
         faults=faults,
     )

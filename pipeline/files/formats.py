@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from pipeline.files.cells import cell_text as cell_text
 from pipeline.files.chunk import Chunk
 from pipeline.files.delimited import read_delimited
 from pipeline.files.frames import parquet_chunks
@@ -43,11 +42,11 @@ def _chunks(
         _need_gps(source, "GTFS-Realtime", table)
         report.unit = "vehicle"
         return gtfs_realtime_chunks(source, report)
-    if source.opening.startswith("<"):
+    if source.is_xml:
         _need_gps(source, "XML", table)
         report.unit = "point"
         return gpx_chunks(source, stem)
-    if source.opening.lstrip("[ \t\r\n").startswith("{"):
+    if source.is_json:
         records = json_records(source, report, keep_faults=table.keeps_every_row)
         return record_chunks(records, source.name, table, options)
     return read_delimited(source, table, options, report)

@@ -12,10 +12,14 @@ from pipeline.files.cells import cell_text
 from pipeline.files.chunk import CHUNK_ROWS, Chunk, chunk_of, hashes_of
 from pipeline.files.headings import complete_layout
 from pipeline.files.json_tables import record_chunks
+from pipeline.files.layout import check_width
 from pipeline.files.options import ReadOptions
 from pipeline.files.pairs import mark_matched
 from pipeline.files.source import Source
 from pipeline.files.tables import Table
+from pipeline.files.wording import one_line
+
+_BATCH_BYTES = 64_000_000
 
 
 class ArrowStream(Protocol):
@@ -42,13 +46,40 @@ def frame_chunks(frame: Any, name: str, table: Table, options: ReadOptions) -> I
 
 
 def parquet_chunks(source: Source, table: Table, options: ReadOptions) -> Iterator[Chunk]:
+    try:
+        yield from _typed_chunks(source.name, _parquet_batches(source), table, options)
+    except (pa.ArrowException, OSError, OverflowError) as error:
+        cause = one_line(error)
+        raise InputError(f"{source.name} cannot be read as a Parquet file: {cause}") from None
+
+
+def _parquet_batches(source: Source) -> Iterator[pa.RecordBatch]:
+    """A few bytes of Parquet can stand for any number of rows, each with a long text."""
     from pyarrow.parquet import ParquetFile
 
-    try:
-        batches = ParquetFile(source.seekable_stream()).iter_batches(CHUNK_ROWS)
-        yield from _typed_chunks(source.name, batches, table, options)
-    except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{source.name} cannot be read as a Parquet file: {error}") from None
+    stream, remedy = source.seekable_stream(), "save it as CSV"
+    file = ParquetFile(stream)
+    about, width = file.metadata, file.metadata.num_columns
+    check_width(source.name, width)
+    groups = [about.row_group(group) for group in range(about.num_row_groups)]
+    declared = sum(max(group.total_byte_size, group.num_rows * width, 0) for group in groups)
+    source.unpacking.give_out(declared, remedy)
+    leaves, names = map(about.schema.column, range(width)), file.schema_arrow.names
+    texts = [one.path for one in leaves if one.physical_type == "BYTE_ARRAY" and one.path in names]
+    coded = ParquetFile(stream, metadata=about, read_dictionary=texts)
+    for group in range(len(groups)):
+        first = next(coded.iter_batches(1, [group], texts), pa.record_batch([]))
+        row_bytes = 1 + sum(map(_longest_in_dictionary, first.columns))
+        for batch in file.iter_batches(min(CHUNK_ROWS, 1 + _BATCH_BYTES // row_bytes), [group]):
+            source.unpacking.give_out(max(batch.nbytes - declared, 0), remedy)
+            declared = max(declared - batch.nbytes, 0)
+            yield batch
+
+
+def _longest_in_dictionary(column: pa.Array) -> int:
+    if not pa.types.is_dictionary(column.type):
+        return 0
+    return pc.max(pc.binary_length(column.dictionary)).as_py() or 0
 
 
 def _typed_chunks(

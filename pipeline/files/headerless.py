@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.files.dates import has_date_and_time
 from pipeline.files.headings import POSITION, find_layout
 from pipeline.files.layout import Cells, Layout, OtherTableError
@@ -57,7 +58,7 @@ def names_positions(options: ReadOptions) -> bool:
 
 
 def is_data(cells: Sequence[str]) -> bool:
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip()[: limits.MAX_VALUE_CHARACTERS] for cell in cells]
     # pandas numbers the columns of a table that has no headings.
     is_numbering = any(cells == [str(first + at) for at in range(len(cells))] for first in (0, 1))
     return not is_numbering and any(

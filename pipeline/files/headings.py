@@ -5,18 +5,20 @@ from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
 
 from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.files import usual_headings as usual
 from pipeline.files.dates import has_date_and_time, is_local_time, is_time_of_day
 from pipeline.files.degrees import split_position
 from pipeline.files.layout import Cells, Layout
 from pipeline.files.options import ReadOptions
-from pipeline.files.spelling import plain as plain
+from pipeline.files.spelling import plain
 from pipeline.files.tables import GPS_FIXES, NETWORK, PLACES, SENSOR_READINGS, Kind, Table
 from pipeline.files.units import Unit, own_unit, split_unit, units_of
 from pipeline.files.zones import split_zone, zone_named, zone_of_column
 
 SAMPLE_ROWS = 2000
 POSITION = re.compile(r"#?([1-9]\d{0,3})")
+_HEADING_CHARACTERS, _KEYS_DEEP = 200, 8  # that are searched
 _HOLD_OBJECTS = (*PLACES, "route", "geometry", "position")
 _IMPERIAL = re.compile(r"mph|miles|feet")
 
@@ -61,8 +63,8 @@ class _HeadingSearch:
         sample: Callable[[int], Cells],
     ) -> None:
         self._name, self._table, self._options, self._sample = name, table, options, sample
-        self._headings = [heading.strip() for heading in headings]
-        self._plains = list(map(plain, headings))
+        self._headings = [heading.strip()[:_HEADING_CHARACTERS] for heading in headings]
+        self._plains = list(map(plain, self._headings))
         self._objects = {heading.rpartition(".")[0] for heading in self._headings} - {""}
         self._kinds = table.fields
         self.layout = Layout(table, headings)
@@ -212,7 +214,7 @@ class _HeadingSearch:
         ranks = usual.usual_ranks(self._table.name, column)
         vague = usual.vague_ranks(column) if is_required else {}
         for place in self._free(lambda _: True):
-            path = self._headings[place].split(".")
+            path = self._headings[place].split(".", _KEYS_DEEP)
             for depth in range(len(path)):
                 stem, is_marked = self._stem(".".join(path[depth:]), column)
                 is_outermost = usual.WRAPPERS.issuperset(map(plain, path[:depth]))
@@ -313,7 +315,7 @@ class _HeadingSearch:
         return is_imperial or any(map(_IMPERIAL.search, self._plains))
 
     def _endings(self, place: int) -> list[str]:
-        path = self._headings[place].split(".")
+        path = self._headings[place].split(".", _KEYS_DEEP)
         return [plain("".join(path[depth:])) for depth in range(1, len(path))]
 
     def _taken(self) -> list[int]:
@@ -326,9 +328,8 @@ class _HeadingSearch:
         ]
 
     def _texts(self, place: int) -> list[str]:
-        return [
-            text for cell in self._sample(place)[:SAMPLE_ROWS] if (text := (cell or "").strip())
-        ]
+        texts = ((cell or "").strip() for cell in self._sample(place)[:SAMPLE_ROWS])
+        return [text[: limits.MAX_VALUE_CHARACTERS] for text in texts if text]
 
     def _any(self, place: int, holds: Callable[[str], bool]) -> bool:
         return any(map(holds, self._texts(place)))

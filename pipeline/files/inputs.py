@@ -1,9 +1,9 @@
 """What may be given as a table, and the files, zip members and sheets that it stands for."""
 
-import csv
 import glob
 import io
 import os
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
@@ -12,23 +12,23 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.errors import InputError
-from pipeline.files.cells import cell_text
+from pipeline.files import limits
 from pipeline.files.frames import Frame
 from pipeline.files.layout import OtherTableError
+from pipeline.files.packing import is_hidden
 from pipeline.files.source import (
     STDIN,
     Source,
-    is_hidden,
     naming_failures,
     open_file,
     open_stream,
     zip_members,
 )
+from pipeline.files.workbooks import save_sheets
 from pipeline.progress import note
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _NO_TABLES = (".pdf", ".png", ".jpg", ".jpeg", ".md", ".html", ".doc", ".docx", ".py", ".crc")
-_MAX_ZIP_DEPTH = 3
 
 
 @dataclass(frozen=True)
@@ -118,11 +118,13 @@ def _unpacked(whole: Part, encoding: str | None, depth: int) -> Iterator[Part]:
             if not source.is_zip and not source.head.startswith(_OLD_WORKBOOK):
                 yield replace(whole, open=partial(_opened, source))
             elif members := zip_members(source) if source.is_zip else []:
-                if depth == _MAX_ZIP_DEPTH:
-                    raise InputError(f"{whole.name} is a zip in a zip in a zip: unpack it")
+                if depth == limits.MAX_ZIP_DEPTH:
+                    raise InputError(
+                        f"{whole.name} lies in {depth} other zips, the limit: unpack it"
+                    )
                 for member in members:
                     name = f"{whole.name}/{member.name}"
-                    opener = partial(open_stream, name, member.open, encoding)
+                    opener = partial(open_stream, name, member.open, encoding, source.unpacking)
                     part = Part(name, _stem(name), opener, whole.is_named and len(members) == 1)
                     yield from _unpacked(part, encoding, depth + 1)
             else:
@@ -134,34 +136,19 @@ def _unpacked(whole: Part, encoding: str | None, depth: int) -> Iterator[Part]:
 
 
 def _sheets(whole: Part, source: Source) -> Iterator[Part]:
-    """Each as CSV, so that titles, totals and headings are dealt with in one place."""
-    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
-    try:
-        book = CalamineWorkbook.from_filelike(source.seekable_stream())
-        sheets = {}
-        for sheet in book.sheets_metadata:
-            if sheet.visible != SheetVisibleEnum.Visible:
-                note(f"Left out the hidden sheet {sheet.name!r} of {whole.name}.")
-            elif rows := book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False):
-                sheets[sheet.name] = _as_csv(rows)
-    except CalamineError as error:
-        raise InputError(f"{whole.name} cannot be read as a workbook: {error}") from None
-    if not sheets:
-        raise OtherTableError(f"{whole.name} is empty")
-    for title, content in sheets.items():
-        part = whole
-        if len(sheets) > 1:
-            part = Part(f"{whole.name} [{title}]", f"{whole.stem}-{title}", whole.open, False)
-        yield replace(part, open=_in_memory(Download(part.name, content), None), is_sheet=True)
-
-
-def _as_csv(rows: Sequence[Sequence[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(
-        [(cell_text(cell) or "").replace("\n", " ") for cell in row] for row in rows
-    )
-    return text.getvalue().encode()
+    with tempfile.TemporaryDirectory() as folder:
+        book, unpacked_bytes = source.seekable_stream(), source.unpacking.unpacked_bytes
+        saved = save_sheets(whole.name, book, unpacked_bytes, Path(folder))
+        for title in (title for title, path in saved.items() if path is None):
+            note(f"Left out the hidden sheet {title!r} of {whole.name}.")
+        if not (sheets := {title: path for title, path in saved.items() if path}):
+            raise OtherTableError(f"{whole.name} is empty")
+        for title, path in sheets.items():
+            part = whole
+            if len(sheets) > 1:
+                part = Part(f"{whole.name} [{title}]", f"{whole.stem}-{title}", whole.open, False)
+            opener = partial(open_stream, part.name, partial(path.open, "rb"), None)
+            yield replace(part, open=opener, is_sheet=True)
 
 
 def _in_memory(

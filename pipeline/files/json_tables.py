@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,11 @@ import numpy as np
 from pipeline.files.cells import cell_text
 from pipeline.files.chunk import CHUNK_ROWS, Chunk, chunk_of, hashes_of
 from pipeline.files.headings import SAMPLE_ROWS, find_layout
-from pipeline.files.layout import Layout
+from pipeline.files.layout import Layout, check_width
 from pipeline.files.options import ReadOptions
 from pipeline.files.pairs import mark_matched
 from pipeline.files.report import Report
-from pipeline.files.source import Source
+from pipeline.files.source import SPLIT_JSON, Source
 from pipeline.files.tables import Table
 
 Record = Mapping[str, Any]
@@ -23,7 +23,8 @@ Numbered = list[tuple[int, Record]]  # with each record's line
 _Path = tuple[str, ...]
 
 _FAULT = "duetime:fault"
-_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
+_SURELY_ONE_DOCUMENT = 1_000_000  # characters
 _MAX_DEPTH = 6
 _MAX_KEYS = 500  # an object with more is keyed by its data
 
@@ -58,9 +59,11 @@ def json_records(
 
 def _spanning_value(first: str, source: Source) -> list[Any]:
     """The value that opens on this line, or nothing, with the further lines put back."""
-    lines, depth = [], 0
+    lines, depth, length = [], 0, 0
     for line in chain([first], source.lines()):
         lines.append(line)
+        if (length := length + len(line)) > _SURELY_ONE_DOCUMENT:
+            source.check_fits_whole(length, SPLIT_JSON)
         bare = _STRING.sub("", line)
         depth += bare.count("{") + bare.count("[") - bare.count("}") - bare.count("]")
         # Two whole records in a row show that the first line was only cut short.
@@ -88,9 +91,9 @@ def record_chunks(
         if path is None:
             path = _path_to_rows(part, name, table, options)
         rows = _rows_at(part, path)
-        for start in range(0, len(rows), CHUNK_ROWS):
-            lines, records = zip(*rows[start : start + CHUNK_ROWS], strict=True)
-            columns = _columns(records)
+        while some := list(islice(rows, CHUNK_ROWS)):
+            lines, records = zip(*some, strict=True)
+            columns = _columns(records, name)
             if columns.keys() - headings.keys() or not headings:
                 headings |= dict.fromkeys(columns)
                 samples = {key: one[:SAMPLE_ROWS] for key, one in columns.items()} | samples
@@ -133,14 +136,19 @@ def _layout(columns: dict[str, list[Any]], name: str, table: Table, options: Rea
     )
 
 
-def _columns(records: Sequence[Record], prefix: str = "", depth: int = 0) -> dict[str, list[Any]]:
-    keys = dict.fromkeys(chain.from_iterable(records))
+def _columns(records: Sequence[Record], name: str) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
-    for key in keys if len(keys) <= _MAX_KEYS or not depth else ():
-        columns[f"{prefix}{key}"] = values = [record.get(key) for record in records]
-        if depth < _MAX_DEPTH and dict in set(map(type, values)):
-            inner = [value if type(value) is dict else {} for value in values]
-            columns |= _columns(inner, f"{prefix}{key}.", depth + 1)
+
+    def add(objects: Sequence[Record], prefix: str, depth: int) -> None:
+        keys = dict.fromkeys(chain.from_iterable(objects))
+        for key in keys if len(keys) <= _MAX_KEYS or not depth else ():
+            check_width(name, max(len(keys), len(columns) + 1))
+            columns[f"{prefix}{key}"] = values = [one.get(key) for one in objects]
+            if depth < _MAX_DEPTH and dict in set(map(type, values)):
+                inner = [value if type(value) is dict else {} for value in values]
+                add(inner, f"{prefix}{key}.", depth + 1)
+
+    add(records, "", 0)
     return columns
 
 
@@ -148,8 +156,8 @@ def _path_to_rows(part: Numbered, name: str, table: Table, options: ReadOptions)
     """The keys that lead to the table's rows. None are needed if each record is a row."""
     layouts = {}
     for path in [(), *_list_paths([record for _, record in part[:SAMPLE_ROWS]], ())]:
-        records = [record for _, record in _rows_at(part[:SAMPLE_ROWS], path)[:SAMPLE_ROWS]]
-        layout = _layout(_columns(records), name, table, options)
+        records = [record for _, record in islice(_rows_at(part, path), SAMPLE_ROWS)]
+        layout = _layout(_columns(records, name), name, table, options)
         inside = ".".join(path) + "."
         if not path and not layout.missing:
             return path
@@ -170,8 +178,10 @@ def _list_paths(records: Sequence[Record], above: _Path) -> Iterator[_Path]:
         yield from _list_paths(inner[:SAMPLE_ROWS], (*above, key))
 
 
-def _rows_at(part: Numbered, path: _Path) -> Numbered:
-    return [(line, row) for line, record in part for row in _spread(record, path)] if path else part
+def _rows_at(part: Numbered, path: _Path) -> Iterator[tuple[int, Record]]:
+    if not path:
+        return iter(part)
+    return ((line, row) for line, record in part for row in _spread(record, path))
 
 
 def _spread(record: Record, path: _Path) -> Iterator[Record]:

@@ -8,6 +8,7 @@ from datetime import tzinfo
 import pyarrow as pa
 
 from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.files.pairs import Pair
 from pipeline.files.tables import GPS_FIXES, SIZE_LIMITS, Table
 from pipeline.files.units import Unit, own_unit
@@ -113,6 +114,13 @@ class Layout:
             f"{name} has no {', '.join(missing)} column, which a {self.table.name} table needs. "
             f"Its headings are {shown or 'missing'}. {''.join(causes)}"
             f"Name yours with --columns {missing[0]}=HEADING"
+        )
+
+
+def check_width(name: str, columns: int) -> None:
+    if columns > limits.MAX_COLUMNS:
+        raise OtherTableError(
+            f"{name} has over {limits.MAX_COLUMNS:,} columns, the limit: export fewer"
         )
 
 

@@ -71,7 +71,7 @@ class NumberReader:
                 except ValueError as error:
                     line = chunk.lines[np.argmax(codes == code)]
                     raise self._report.error(line, f"{name} is {text!r}, {error}") from None
-            values[name] = np.array(numbers, np.float64)[codes]
+            values[name] = _finite(np.array(numbers, np.float64))[codes]
         return values
 
     def _value(self, name: str, text: str, unit: Unit | None, chunk: Chunk) -> float:
@@ -99,12 +99,16 @@ class NumberReader:
 
 
 def _floats(texts: pa.StringArray) -> Floats:
-    values = texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
 def _scaled(values: Floats, unit: Unit) -> Floats:
-    return values if unit.factor == 1 else (values * unit.factor).round(9)
+    with np.errstate(over="ignore"):
+        return _finite(values if unit.factor == 1 else (values * unit.factor).round(9))
 
 
 def _split_unit(name: str, text: str) -> tuple[str, Unit | None]:

@@ -1,6 +1,7 @@
 """What the user has said about how to read their files."""
 
 import codecs
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -26,15 +27,18 @@ class ReadOptions:
 
     @classmethod
     def from_flags(cls, columns: str | Sequence[str] | None, timezone: str | None) -> Self:
+        flags = cls(parse_pairs(columns), zone_of(timezone) if timezone else None)
+        # Importing pydantic takes longer than a small route does.
+        if not any(name.upper().startswith("DUETIME_") for name in os.environ):
+            return flags
         from pipeline.settings import Settings
 
         settings = Settings.load()
-        return cls(
-            parse_pairs(columns),
-            _zone(timezone) if timezone else None,
-            _codec(settings.encoding) if settings.encoding else None,
-            settings.date_order,
-            settings.decimal_mark,
+        return replace(
+            flags,
+            encoding=_codec(settings.encoding) if settings.encoding else None,
+            date_order=settings.date_order,
+            decimal_mark=settings.decimal_mark,
         )
 
     def around(self, lat: Floats, lon: Floats) -> Self:
@@ -51,7 +55,7 @@ class ReadOptions:
         return self.timezone or UTC
 
 
-def _zone(name: str) -> ZoneInfo:
+def zone_of(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):

@@ -16,8 +16,7 @@ from pipeline.files.layout import OtherTableError
 from pipeline.files.options import ReadOptions
 from pipeline.files.repeats import Repeats
 from pipeline.files.report import NoUsableRowError, Report
-from pipeline.files.rows import RowFilter
-from pipeline.files.rows import schema_of as schema_of
+from pipeline.files.rows import RowFilter, schema_of
 from pipeline.files.tables import Table
 from pipeline.progress import note, progress
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pipeline.arrays import Ints
 from pipeline.errors import InputError
+from pipeline.files.wording import one_line
 from pipeline.progress import note
 
 
@@ -23,7 +24,7 @@ class Report:
         self._said: set[str] = set()
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.name}, {self.unit} {line}: {cause}")
+        return InputError(one_line(f"{self.name}, {self.unit} {line}: {cause}"))
 
     def skip(self, reason: str, lines: Ints | list[int], value: object = None) -> None:
         """`value` is the first line's."""

@@ -10,11 +10,15 @@ import pyarrow.compute as pc
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.files.chunk import Chunk
 from pipeline.files.conversion import REPEATED_HOUR, ConvertedCells, Converter, Fault
+from pipeline.files.coordinates import GLOBE, are_inside
 from pipeline.files.local_time import settle
 from pipeline.files.options import ReadOptions
 from pipeline.files.repeats import Repeats
 from pipeline.files.report import Report
 from pipeline.files.tables import Kind, Table
+
+_REMARK = "it is a title, a total or a row of units"
+_TOTALS = r"(?i)^(grand |sub-?)?(totals?|sum|summe|gesamt)( ?:)?$"
 
 
 def schema_of(table: Table) -> pa.Schema:
@@ -48,7 +52,7 @@ class RowFilter:
         """If `quiet`, a layout that is plainly our own goes unmentioned."""
         self._table, self._report, self._repeats = table, report, repeats
         self._converter = Converter(table, options, report)
-        self._time = self._converter.time
+        self._time, self._area = self._converter.time, options.area or GLOBE
         self._quiet = quiet or self._time is None
         self._rising = 0  # steps forward in time, less those back
 
@@ -58,7 +62,12 @@ class RowFilter:
             converted = self._converter.convert(chunk)
             if self._table.keeps_every_row:
                 self._describe(chunk, converted)
-                yield self._with_problems(converted, chunk)
+                rows = self._with_problems(converted, chunk)
+                if "place" in self._table.required:
+                    remarks = self._are_no_places(converted, chunk)
+                    self._report.skip(_REMARK, chunk.lines[remarks])
+                    rows = rows.filter(~remarks)
+                yield rows
                 continue
             rows, sound = self._batch(converted, chunk), self._sound(converted, chunk)
             if sound.any():
@@ -104,6 +113,19 @@ class RowFilter:
         told = pa.array(map(problems.get, range(len(chunk.lines))), pa.string())
         return self._batch(converted, chunk, problem=told)
 
+    def _are_no_places(self, converted: ConvertedCells, chunk: Chunk) -> Bools:
+        """A row called Total is kept if it lies on the map, as a filling station would."""
+        name = next(iter(self._table.required))
+        is_placed = converted.given["place"]
+        if "place_lat" in converted.values and "place_lon" in converted.values:
+            lat, lon = converted.values["place_lat"], converted.values["place_lon"]
+            is_placed = is_placed & (np.isnan(lat) | are_inside(lat, lon, self._area))
+        is_named = converted.given[name]
+        remarks = ~is_named & (~converted.given["place"] | _are_totals(converted.texts["place"]))
+        remarks |= _are_totals(converted.texts[name]) & ~is_placed
+        remarks[list(chunk.faults)] = False
+        return remarks
+
     def _sound(self, converted: ConvertedCells, chunk: Chunk) -> Bools:
         report, lines = self._report, chunk.lines
         sound = np.logical_or.reduce(list(converted.given.values()))
@@ -111,7 +133,7 @@ class RowFilter:
             report.refuse(reason, [int(lines[row])])
             sound[row] = False
         remarks = sound & self._are_remarks(converted, chunk)
-        report.skip("it is a title, a total or a row of units", lines[remarks])
+        report.skip(_REMARK, lines[remarks])
         sound &= ~remarks
         for reason, rows, cells in [*converted.faults, *_doubled_times(converted, but=self._time)]:
             if (bad := sound & rows).any():
@@ -164,7 +186,7 @@ class RowFilter:
 
 
 def _are_totals(texts: pa.StringArray) -> Bools:
-    found = pc.is_in(pc.ascii_lower(texts), pa.array(["total", "total:", "totals", "sum"]))
+    found = pc.match_substring_regex(texts, _TOTALS).fill_null(False)
     return found.to_numpy(zero_copy_only=False)
 
 

@@ -1,35 +1,33 @@
 """Opens a file or standard input, whatever its compression and encoding, as bytes or as lines."""
 
-import bz2
 import codecs
 import gzip
 import io
 import lzma
+import os
 import re
+import shutil
 import sys
+import tempfile
 import zipfile
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import partial
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from typing import IO, Any, NamedTuple
 
 from pipeline.errors import InputError
-from pipeline.files.code_pages import NOT_UTF8, CodePage, detect_code_page, mend_text
+from pipeline.files import limits
+from pipeline.files.code_pages import NOT_UTF8, CodePage, detect_code_page
 from pipeline.files.layout import OtherTableError
+from pipeline.files.packing import Unpacking, decompressed, is_hidden, open_zip
 from pipeline.progress import note
 
 STDIN = Path("-")
+SPLIT_JSON = "write one record a line; or for a map, save it as a GeoPackage"
 _BLOCK_BYTES = 1 << 21
-_MAX_LINE = 1 << 28
-_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
-    ".gz": (rb"\x1f\x8b", gzip.open),
-    ".xz": (rb"\xfd7zXZ", lzma.open),
-    ".bz2": (rb"BZh\d1AY", bz2.open),
-}
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -42,32 +40,72 @@ _PREAMBLE = re.compile(r"\A(?:\s|(?:```|//|# ).*)*+")
 
 
 class Source:
-    def __init__(self, name: str, stream: Any, encoding: str | None) -> None:
-        self.name, self.stream, self.compression = name, stream, ""
+    def __init__(
+        self, name: str, stream: Any, encoding: str | None, within: Unpacking | None = None
+    ) -> None:
+        """`within` is that of the archive that this is a member of."""
+        self.name, self.unpacking = name, within or Unpacking(name)
         self._live = not stream.seekable()
-        for suffix, (magic, decompress) in _COMPRESSIONS.items():
-            if re.match(magic, stream.peek(8)):
-                self.stream, self.compression = io.BufferedReader(decompress(stream)), suffix
-                break
+        self.stream, self.compression = decompressed(
+            stream, self.unpacking, is_outermost=not within
+        )
+        self._is_packed = bool(within or self.compression)
+        self._copy: IO[bytes] | None = None
         self.head: bytes = self.stream.peek(4096)[:4096]
         self.encoding = _marked_encoding(self.head) or encoding or "utf-8"
         self.code_page: CodePage | None = None  # once it has turned out not to be UTF-8
         self.is_zip = self.head.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        # The first characters, after any spaces, comments and code fences.
+        self.opening = _PREAMBLE.sub("", self.head.decode(self.encoding, "ignore"))
+        self.is_xml = self.opening.startswith("<")
+        self.is_json = self.opening.lstrip("[ \t\r\n").startswith("{")
         self.waiting: deque[str] = deque()  # lines that have been read, and not yet taken
         self._lines_read = 0
-        self._unread = self._blocks()
+        self.blocks = self._blocks()  # the text that has not been read into lines
 
-    def seekable_stream(self) -> Any:
+    def close(self) -> None:
+        if self._copy:
+            self._copy.close()
+
+    def seekable_stream(self) -> IO[bytes]:
         """From its start, for formats that keep their index at the end."""
-        if self._live:
-            self.stream, self._live = io.BytesIO(self.stream.read()), False
-        self.stream.seek(0)
-        return self.stream
+        if not self._copy and (self._live or self._is_packed):
+            self._copy = tempfile.TemporaryFile()  # noqa: SIM115 - it lasts as long as the source
+            shutil.copyfileobj(self.stream, self._copy)
+        file = self._copy or self.stream
+        if not self._is_packed:
+            self.unpacking.packed_bytes = file.seek(0, io.SEEK_END)
+        file.seek(0)
+        return file
+
+    def check_fits_whole(self, read: int, remedy: str) -> None:
+        """For a document that must be held whole, of which so much has been read."""
+        if max(read, self._known_size) > limits.MAX_DOCUMENT_BYTES:
+            raise InputError(
+                f"{self.name} is one document of over {limits.MAX_DOCUMENT_BYTES // 10**6} MB, "
+                f"the limit: {remedy}"
+            )
+
+    @cached_property
+    def _known_size(self) -> int:
+        with suppress(OSError):  # what is in memory has no file
+            return 0 if self._is_packed else os.fstat(self.stream.fileno()).st_size
+        return 0
+
+    def too_long(self) -> InputError:
+        what = "a tag or a text" if self.is_xml else f"line {self._lines_read + 1}"
+        return InputError(
+            f"{self.name}: {what} has over {limits.MAX_LINE_CHARACTERS:,} characters, the limit: "
+            "if the file is sound, shorten that value or leave it out"
+        )
 
     def has_more(self) -> bool:
         """Reads on, if no line is waiting."""
-        while not self.waiting and (text := next(self._unread, None)) is not None:
-            self.waiting.extend(io.StringIO(text, newline="\n"))
+        while not self.waiting and (text := next(self.blocks, None)) is not None:
+            # StringIO takes four bytes for each character, which tells on a document in one line.
+            first, newline, rest = text.partition("\n")
+            self.waiting.extend([first + newline] if text else [])
+            self.waiting.extend(io.StringIO(rest, newline="\n"))
             self._lines_read += len(self.waiting)
         return bool(self.waiting)
 
@@ -80,51 +118,31 @@ class Source:
         """The number of the line that was taken last."""
         return self._lines_read - len(self.waiting)
 
-    @property
-    def opening(self) -> str:
-        """The first characters, after any spaces, comments and code fences."""
-        return _PREAMBLE.sub("", self.head.decode(self.encoding, "ignore"))
-
-    def xml_elements(self, *tags: str) -> Iterator[ElementTree.Element]:
-        """Each finished element with one of these tags. Tags lose their namespace."""
-        parents: list[ElementTree.Element] = []
-        for event, element in self._xml_events():
-            if event == "start":
-                element.tag = element.tag.rpartition("}")[2]
-                parents.append(element)
-            elif parents.pop().tag in tags and parents:
-                yield element
-                parents[-1].remove(element)
-
-    def _xml_events(self) -> Iterator[Any]:
-        parser: Any = ElementTree.XMLPullParser(("start", "end"))
-        try:
-            for text in self._unread:
-                parser.feed(mend_text(text))
-                yield from parser.read_events()
-            parser.close()
-        except ElementTree.ParseError as error:
-            raise InputError(f"{self.name} is not sound XML: {error}") from None
-        except ValueError as error:
-            raise InputError(f"{self.name} {error}") from None
-        yield from parser.read_events()
-
     def _blocks(self) -> Iterator[str]:
         """A pipe gives what it has, so that a slow sender's rows are not kept waiting."""
         read = self.stream.read1 if self._live else self.stream.read
         errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
         decoder = codecs.getincrementaldecoder(self.encoding)(errors)
         newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-        unfinished = ""
+        ending = ">" if self.is_xml else "\n"  # XML may have no lines
+        unfinished, length = list[str](), 0
         while block := read(_BLOCK_BYTES):
-            if not self._live and not self.stream.peek(1):
-                unfinished += newlines.decode(block)
-                break
-            text, newline, unfinished = (unfinished + newlines.decode(block)).rpartition("\n")
-            if len(unfinished) > _MAX_LINE:
-                raise InputError(f"{self.name}, line {self.line + 1}: it never ends")
-            yield self._in_code_page(text + newline)
-        last = unfinished + newlines.decode(b"", final=True)
+            text = newlines.decode(block)
+            end = text.find(ending)
+            length += len(text) if end < 0 else end
+            if length > limits.MAX_LINE_CHARACTERS and not self.is_json:
+                raise self.too_long()
+            if length > limits.MAX_LINE_CHARACTERS:
+                self.check_fits_whole(length, SPLIT_JSON)
+            is_last = not self._live and not self.stream.peek(1)
+            if end < 0 or is_last:
+                unfinished.append(text)
+                continue
+            whole, _, rest = text.rpartition(ending)
+            text, unfinished, length = "".join([*unfinished, whole, ending]), [rest], len(rest)
+            yield self._in_code_page(text)
+        last = "".join([*unfinished, newlines.decode(b"", final=True)])
+        unfinished.clear()
         yield self._in_code_page(last + "\n" if last and not last.endswith("\n") else last)
 
     def _in_code_page(self, text: str) -> str:
@@ -150,7 +168,9 @@ def open_source(path: Path, encoding: str | None = None) -> Iterator[Source]:
             return
         if members[0].name.lower().endswith((".osm", ".pbf")):
             raise InputError(f"{source.name}: osmium does not read zip, so unpack it")
-        with open_stream(f"{path}/{members[0].name}", members[0].open, encoding) as member:
+        with open_stream(
+            f"{path}/{members[0].name}", members[0].open, encoding, source.unpacking
+        ) as member:
             yield member
 
 
@@ -161,9 +181,14 @@ def open_file(path: Path, encoding: str | None) -> AbstractContextManager[Source
 
 
 @contextmanager
-def open_stream(name: str, opener: Callable[[], Any], encoding: str | None) -> Iterator[Source]:
-    with naming_failures(name), opener() as stream:
-        source = Source(name, stream, encoding)
+def open_stream(
+    name: str, opener: Callable[[], Any], encoding: str | None, within: Unpacking | None = None
+) -> Iterator[Source]:
+    with (
+        naming_failures(name),
+        opener() as stream,
+        closing(Source(name, stream, encoding, within)) as source,
+    ):
         if not source.head:
             raise OtherTableError(f"{name} is empty")
         yield source
@@ -180,6 +205,10 @@ def naming_failures(name: str) -> Iterator[None]:
         raise InputError(f"{name} is cut short or damaged: {error}") from None
     except OSError as error:
         raise InputError(f"cannot read {name}: {error.strerror or error}") from None
+    except RecursionError:
+        raise InputError(f"{name} is nested too deeply") from None
+    except MemoryError:
+        raise InputError(f"{name} is damaged, or too large for the memory that is free") from None
 
 
 class ZipMember(NamedTuple):
@@ -190,7 +219,7 @@ class ZipMember(NamedTuple):
 def zip_members(source: Source) -> list[ZipMember]:
     """Its files by name, without hidden ones. A workbook is a zip too, and has none."""
     try:
-        archive = zipfile.ZipFile(source.seekable_stream())
+        archive = open_zip(source.seekable_stream(), source.unpacking)
     except (zipfile.BadZipFile, RuntimeError, ValueError):
         raise InputError(f"{source.name} is a workbook or a zip, cut short or damaged") from None
     if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
@@ -212,18 +241,12 @@ def zip_members(source: Source) -> list[ZipMember]:
     return members
 
 
-def is_hidden(path: str) -> bool:
-    """Also what macOS and Office leave beside a user's files."""
-    parts = set(Path(path).parts) - {".."}
-    return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
-
-
 def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
     if declared := _DECLARED.match(head):
-        with suppress(LookupError):
+        with suppress(LookupError, ValueError):
             # A declaration that reads as ASCII is not in UTF-16, whatever it says.
             if b"<?xml".decode(name := declared[1].decode(), "replace") == "<?xml":
                 return codecs.lookup(name).name

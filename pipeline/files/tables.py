@@ -118,7 +118,10 @@ FORECAST = Table(
 )
 
 GMNS_NODES = Table(
-    "GMNS node", {"node_id": TEXT, "x_coord": DEGREES, "y_coord": DEGREES}, {}, strict=True
+    "GMNS node",
+    {"node_id": TEXT, "x_coord": DEGREES, "y_coord": DEGREES},
+    {"ctrl_type": TEXT},
+    strict=True,
 )
 GMNS_LINKS = Table(
     "GMNS link",
@@ -129,7 +132,7 @@ GMNS_LINKS = Table(
     strict=True,
 )
 GMNS_GEOMETRY = Table("GMNS geometry", {"geometry_id": TEXT, "geometry": TEXT}, {}, strict=True)
-GMNS_CONFIG = Table("GMNS config", {}, {"long_length": TEXT, "speed": TEXT})
+GMNS_CONFIG = Table("GMNS config", {}, dict.fromkeys(["long_length", "speed", "crs"], TEXT))
 
 ALL = (
     *(NETWORK, LINK_TIMES, GPS_FIXES, SENSOR_READINGS, TRIPS, PAST_TRIPS, ETA_TRIPS, FORECAST),

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.arrays import Ints
+from pipeline.files import limits
 from pipeline.files.code_pages import mend_text
 from pipeline.files.report import Report
 
@@ -24,6 +25,8 @@ def clean_texts(
         texts = pa.array(cells, pa.string())
     except UnicodeEncodeError:
         texts = pa.array(_mended(cells, column, lines, report), pa.string())
+    if isinstance(texts, pa.ChunkedArray):
+        raise report.error(lines[0], f"{column} holds over 2 GB of text in the rows from here")
     plain = pc.all(pc.string_is_ascii(texts), min_count=0).as_py()
     if not plain or pc.any(pc.starts_with(texts, "'")).as_py():
         texts = pa.array([text and _unusual(text) for text in texts.to_pylist()], pa.string())
@@ -34,6 +37,15 @@ def clean_texts(
 def without_blanks(texts: pa.StringArray) -> pa.StringArray:
     """For numbers and times, where n/a and its kin mean no value."""
     return pc.if_else(pc.is_in(pc.ascii_lower(texts), _BLANKS), None, texts)
+
+
+def abridged(texts: pa.StringArray) -> pa.StringArray:
+    """For numbers and times. One that is too long stays unreadable, and is quick to find so."""
+    is_long = pc.greater(pc.utf8_length(texts), limits.MAX_VALUE_CHARACTERS)
+    if not pc.any(is_long).as_py():
+        return texts
+    starts = pc.utf8_slice_codeunits(texts, 0, 20)
+    return pc.if_else(is_long, pc.binary_join_element_wise(starts, "[...]", ""), texts)
 
 
 def keep_as_text(text: str) -> str:

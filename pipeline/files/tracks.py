@@ -12,6 +12,7 @@ from pipeline.files.layout import Layout, OtherTableError
 from pipeline.files.report import Report
 from pipeline.files.source import Source
 from pipeline.files.tables import GPS_FIXES
+from pipeline.files.xml_elements import xml_elements
 
 _Fix = tuple[str | None, ...]
 # A FeedMessage opens with its header, and that with a version such as "2.0".
@@ -43,7 +44,7 @@ def _chunks(fixes: Iterator[_Fix], headings: list[str]) -> Iterator[Chunk]:
 def _gpx_points(source: Source, stem: str) -> Iterator[_Fix]:
     """Each track is a vehicle, named after the file: trace, trace-2 and so on."""
     track = 1
-    for element in source.xml_elements("trkpt", "trk"):
+    for element in xml_elements(source, "trkpt", "trk"):
         if element.tag == "trk":
             track += 1
         else:
@@ -58,8 +59,12 @@ def _vehicle_positions(source: Source, report: Report) -> Iterator[_Fix]:
     from google.protobuf.message import DecodeError
     from google.transit.gtfs_realtime_pb2 import FeedMessage
 
+    content = bytearray()
+    while block := source.stream.read(1 << 20):
+        content += block
+        source.check_fits_whole(len(content), "give each message of the feed a file of its own")
     try:
-        feed = FeedMessage.FromString(source.stream.read())
+        feed = FeedMessage.FromString(bytes(content))
     except DecodeError:
         raise InputError(f"{source.name} is GTFS-Realtime, cut short or damaged") from None
     entities = [one for one in feed.entity if one.HasField("vehicle") and not one.is_deleted]

@@ -57,18 +57,13 @@ def make_folder(path: Path) -> None:
 
 
 @contextmanager
-def _output(path: Path) -> Iterator[IO[str]]:
-    if path == Path("-"):
-        yield sys.stdout
-        return
+def replacing(path: Path) -> Iterator[Path]:
+    """Where to write. A plain file is replaced once it is whole; a device or a link is not."""
     make_folder(path.parent)
-    # A device or a link is written through; a plain file is replaced only once it is whole.
     in_place = path.is_symlink() or (path.exists() and not path.is_file())
     draft = path if in_place else path.with_name(f".{path.name}.part")
-    open_file = _COMPRESSORS.get(path.suffix.lower(), open)
     try:
-        with open_file(draft, "wt", encoding="utf-8", newline="") as file:
-            yield file
+        yield draft
         if not in_place:
             draft.replace(path)
     except OSError as error:
@@ -76,3 +71,13 @@ def _output(path: Path) -> Iterator[IO[str]]:
     finally:
         if not in_place:
             draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _output(path: Path) -> Iterator[IO[str]]:
+    if path == Path("-"):
+        yield sys.stdout
+        return
+    open_file = _COMPRESSORS.get(path.suffix.lower(), open)
+    with replacing(path) as draft, open_file(draft, "wt", encoding="utf-8", newline="") as file:
+        yield file

@@ -8,17 +8,27 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
+from tokenize import TokenError
 from typing import IO, Any, TypeVar, get_type_hints
 
+import msgspec
 import numpy as np
 
+from pipeline.arrays import Bools, Floats, Ints
 from pipeline.errors import InputError
+from pipeline.files import limits
+from pipeline.files.packing import Unpacking, open_zip
 
 T = TypeVar("T")
 
-MAX_UNPACKED_BYTES = 4 * 2**30
 _MANIFEST = "model.json"
-_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+_TYPES = {
+    Floats: ("float32", "float64"),
+    Ints: ("int8", "int16", "int32", "int64"),
+    Bools: ("bool",),
+}
+# zipfile, and numpy's reader of headers, raise each of these for some damage.
+_FAILURES = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, SyntaxError, TokenError)
 
 
 def fields_of(part: Any) -> dict[str, Any]:
@@ -31,12 +41,21 @@ def from_fields(kind: type[T], values: Mapping[str, Any]) -> T:
     """Fields that a later release adds take their defaults, and unknown ones are left out."""
     hints = get_type_hints(kind)
     return kind(
-        **{
-            name: from_fields(hints[name], one) if is_dataclass(hints[name]) else one
-            for name, one in values.items()
-            if name in hints
-        }
+        **{name: _typed(name, one, hints[name]) for name, one in values.items() if name in hints}
     )
+
+
+def _typed(name: str, value: Any, hint: Any) -> Any:
+    if is_dataclass(hint) and isinstance(hint, type):
+        return from_fields(hint, value)
+    if hint in _TYPES:
+        if not isinstance(value, np.ndarray) or value.dtype.name not in _TYPES[hint]:
+            raise ValueError(f"{name} must be an array of {' or '.join(_TYPES[hint])}")
+        return value
+    try:
+        return msgspec.convert(value, hint)
+    except msgspec.ValidationError as error:
+        raise ValueError(f"{name}: {error}") from None
 
 
 def write_archive(file: IO[bytes], document: Mapping[str, Any]) -> None:
@@ -59,16 +78,30 @@ def write_archive(file: IO[bytes], document: Mapping[str, Any]) -> None:
 
 
 def read_archive(file: IO[bytes]) -> dict[str, Any]:
-    with _naming_damage(), zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise InputError(f"it unpacks to over {MAX_UNPACKED_BYTES // 2**30} GiB, the limit")
+    unpacking = Unpacking("it", remedy="write it again with `duetime learn`")
+    unpacking.take_in(file.seek(0, io.SEEK_END))
+    with _naming_damage(), open_zip(file, unpacking) as archive:
+        if unpacking.unpacked_bytes > limits.MAX_MODEL_BYTES:
+            raise InputError(
+                f"it unpacks to over {limits.MAX_MODEL_BYTES // 2**30} GiB, the limit: "
+                "learn from a smaller map"
+            )
+        # Each is read once, or else a short JSON could ask for any amount of memory.
+        unread = {member.filename: member for member in archive.infolist()}
 
-        def loaded(value: dict[str, Any]) -> Any:
+        def read(name: str) -> bytes:
+            with archive.open(member := unread.pop(name)) as stream:
+                return stream.read(member.file_size + 1)
+
+        def loaded(value: Any) -> Any:
+            if not isinstance(value, dict):
+                return value
             # A list, which no vehicle of that name could have for its pace.
-            is_array = isinstance(value.get("$array"), list)
-            return _array(archive.read(value["$array"][0])) if is_array else value
+            if isinstance(value.get("$array"), list):
+                return _array(read(value["$array"][0]))
+            return {name: loaded(one) for name, one in value.items()}
 
-        document = json.loads(archive.read(_MANIFEST), object_hook=loaded)
+        document = loaded(msgspec.json.decode(read(_MANIFEST)))
     if not isinstance(document, dict):
         raise InputError("it is not a duetime model")
     return document
@@ -82,6 +115,8 @@ def _array(data: bytes) -> Any:
     shape, by_column, kind = np.lib.format.read_array_header_1_0(stream)
     if kind.kind not in "biuf":
         raise ValueError("an array does not hold plain numbers")
+    if math.prod(shape) * kind.itemsize != len(data) - stream.tell():
+        raise ValueError("an array is not of the size that its header declares")
     values = np.frombuffer(data, kind, math.prod(shape), stream.tell())
     return values.reshape(shape, order="F" if by_column else "C").astype(
         kind.newbyteorder("="), order="C"
@@ -92,5 +127,14 @@ def _array(data: bytes) -> Any:
 def _naming_damage() -> Iterator[None]:
     try:
         yield
-    except (*_FAILURES, KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+    except KeyError as error:
+        raise InputError(f"it is not a duetime model, or it is damaged: it lacks {error}") from None
+    except (
+        *_FAILURES,
+        IndexError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        msgspec.DecodeError,
+    ) as error:
         raise InputError(f"it is not a duetime model, or it is damaged: {error}") from None

@@ -2,11 +2,9 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
@@ -14,23 +12,30 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.eta.features import PERIODS, RoutedTrips
 from pipeline.eta.route_sums import SUMS
+from pipeline.eta.trees import LEAF
 from pipeline.eta.trip_model import WEEK_KNOTS, TripModel
 from pipeline.eta.trip_times import SCORES
-from pipeline.files.writer import make_folder
+from pipeline.files.options import zone_of
+from pipeline.files.wording import one_line
+from pipeline.files.writer import replacing
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.profile_sums import ProfileSums
 from pipeline.learning.documents import fields_of, from_fields, read_archive, write_archive
 from pipeline.learning.model import CityModel
-from pipeline.network.graph import graph_of
+from pipeline.learning.past_trips import departure_of
+from pipeline.moments.statistics import bin_of
 from pipeline.network.model import Network
+from pipeline.network.soundness import check_network
 from schemas.messages import PastTrip
+from schemas.times import LAST_TIME
+from solver import MAX_BUDGET_S
 
 FORMAT, VERSION = "duetime model", 1
+_MAX_EFFECT = 30  # on a log time: far beyond any that is learned, and short of overflowing
 
 
 def write_model(model: CityModel, path: str | os.PathLike[str]) -> None:
     """An older file of that name is replaced only once the new one is whole."""
-    path = Path(path)
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -42,16 +47,8 @@ def write_model(model: CityModel, path: str | os.PathLike[str]) -> None:
         "trip_model": model.trip_model and fields_of(model.trip_model),
         "past_trips": msgspec.to_builtins(model.past_trips),
     }
-    make_folder(path.parent)
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        with draft.open("wb") as file:
-            write_archive(file, document)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(Path(path)) as draft, draft.open("wb") as file:
+        write_archive(file, document)
 
 
 def read_model(path: str | os.PathLike[str]) -> CityModel:
@@ -61,42 +58,58 @@ def read_model(path: str | os.PathLike[str]) -> CityModel:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (
-        AttributeError,
-        KeyError,
-        IndexError,
-        TypeError,
-        ValueError,
-        msgspec.MsgspecError,
-    ) as error:
-        raise InputError(f"{path}: the model is damaged: {error}") from None
+        raise InputError(one_line(f"{path}: {error}")) from None
+    except KeyError as error:
+        raise InputError(one_line(f"{path}: the model is damaged: it lacks {error}")) from None
+    except (AttributeError, IndexError, TypeError, ValueError, msgspec.MsgspecError) as error:
+        raise InputError(one_line(f"{path}: the model is damaged: {error}")) from None
 
 
 def trip_model_from(document: Mapping[str, Any], network: Network) -> TripModel:
     model = from_fields(TripModel, document)
-    model = replace(model, dependence=dependence_from(document["dependence"]))
-    roads, effects, count = model.roads, model.effects, network.segment_count
-    for values, shape in (
-        (roads.by_period, (PERIODS, count)),
-        *((one, (count,)) for one in (roads.own_share, roads.reference_s, roads.trips_over)),
-        (effects.by_driver, (2,)),
-        (effects.by_week, (WEEK_KNOTS,)),
-        (model.shapes, (2, len(SCORES))),
+    dependence_from(document["dependence"])
+    roads, effects, trees, count = model.roads, model.effects, model.trees, network.segment_count
+    for values, shape, least, most in (
+        (roads.by_period, (PERIODS, count), -_MAX_EFFECT, _MAX_EFFECT),
+        (roads.own_share, (count,), -0.001, 1.001),
+        *((one, (count,), 0, 1e15) for one in (roads.reference_s, roads.trips_over)),
+        (effects.by_driver, (2,), -_MAX_EFFECT, _MAX_EFFECT),
+        (effects.by_week, (WEEK_KNOTS,), -_MAX_EFFECT, _MAX_EFFECT),
+        (model.shapes, (2, len(SCORES)), -1e6, 1e6),
     ):
-        _require(values.shape == shape and np.isfinite(values).all(), "an array of the trip model")
-    _require(model.trees.is_sound() and (np.diff(model.shapes) > 0).all(), "the trip model")
-    _require(0 <= model.leg_correlation < 1, "the trip model")
+        is_sound = values.shape == shape and ((values >= least) & (values <= most)).all()
+        _require(is_sound, "an array of the trip model")
+    _require(trees.is_sound(), "the trip model's trees")
+    weights = (effects.by_route, effects.by_vehicle, model.spread_by)
+    logs = [model.log_spread, *trees.value[trees.feature == LEAF]]
+    logs += [weight for some in weights for weight in some.values()]
+    _require(
+        (np.abs(logs) <= _MAX_EFFECT).all()
+        and (np.diff(model.shapes) > 0).all()
+        and 0 <= model.leg_correlation < 1
+        and all(0 <= one < 2**53 for one in (model.known_routes, model.free_trips, model.errands))
+        and 0 <= model.last_time < 2 * LAST_TIME
+        and 0 <= roads.reference_bin <= bin_of(LAST_TIME),
+        "the trip model",
+    )
     # One answer reads every other field, and so shows a name or a type that is wrong.
     places, sums = np.zeros((1, 2)), np.ones(1, SUMS)
     trial = RoutedTrips(sums, np.ones(1, bool), np.zeros(1), places, places, np.array([None]))
-    _require(np.isfinite(model.times(trial, free=True).mean_s).all(), "the trip model")
+    with np.errstate(all="ignore"):
+        _require(np.isfinite(model.times(trial, free=True).mean_s).all(), "the trip model")
     return model
 
 
 def dependence_from(document: Mapping[str, Any]) -> Dependence:
     dependence = msgspec.convert(document, Dependence)
-    _require(0 <= dependence.shared <= 1 and abs(dependence.neighbour) < 1, "the dependence")
+    _require(
+        0 <= dependence.shared <= 1
+        and abs(dependence.neighbour) < 1
+        and all(0 < one < 1000 for one in (dependence.mean_ratio, dependence.spread_ratio))
+        and 0 < dependence.tails <= 1
+        and all(0 <= one < 2**53 for one in (dependence.link_times, dependence.trips)),
+        "the dependence",
+    )
     return dependence
 
 
@@ -108,50 +121,22 @@ def _model_from(document: Mapping[str, Any]) -> CityModel:
             f"it has version {document['version']} of the format, and this duetime reads up to "
             f"{VERSION}: upgrade duetime"
         )
-    ZoneInfo(document["timezone"] or "UTC")
-    network = _checked(from_fields(Network, document["network"]))
+    timezone = msgspec.convert(document["timezone"], str | None)
+    zone = zone_of(timezone or "UTC")
+    check_network(network := from_fields(Network, document["network"]))
+    past_trips = msgspec.convert(document["past_trips"], list[PastTrip])
+    for trip in past_trips:
+        departure_of(trip, zone)
+        _require(0 < trip.travel_time_s <= MAX_BUDGET_S, "a past trip")
+    learned = document["trip_model"]
     return CityModel(
         network,
-        document["timezone"],
+        timezone,
         ProfileSums.from_arrays(document["profiles"], network),
         dependence_from(document["dependence"]),
-        document["trip_model"] and trip_model_from(document["trip_model"], network),
-        msgspec.convert(document["past_trips"], list[PastTrip]),
+        None if learned is None else trip_model_from(learned, network),
+        past_trips,
     )
-
-
-def _checked(network: Network) -> Network:
-    """Compiled code takes indices on trust."""
-    graph_of(network)
-    count, starts = network.segment_count, network.shape_start
-    by_segment = ("from_node", "length_m", "speed_kph", "road_class", "names", "mean_s", "std_s")
-    _require(
-        count > 0
-        and all(len(getattr(network, name)) == count for name in (*by_segment, "tunnel", "signals"))
-        and len(network.node_lat) == len(network.node_lon) == network.node_count
-        and starts.shape == (count + 1,)
-        and starts[0] == 0
-        and (np.diff(starts) >= 2).all()
-        and starts[-1] == len(network.shape_lat) == len(network.shape_lon)
-        and all(
-            isinstance(one, str)
-            for one in (*network.node_ids, *network.segment_ids, *network.names)
-        )
-        and np.isfinite(
-            [
-                *map(
-                    np.sum,
-                    (network.node_lat, network.node_lon, network.shape_lat, network.shape_lon),
-                )
-            ]
-        ).all()
-        and (network.speed_kph > 0).all()
-        and (
-            np.isfinite(network.prior_mean_s + network.prior_std_s) & (network.length_m >= 0)
-        ).all(),
-        "the network",
-    )
-    return network
 
 
 def _require(is_sound: Any, what: str) -> None:

@@ -10,7 +10,7 @@ Attributes = dict[str, str]
 # A Shapefile cuts names to ten letters, and GDAL and OSMnx do not always keep colons.
 _KEYS = {"motor_vehi": "motor_vehicle", "constructi": "construction", "one_way": "oneway"}
 _UNDERSCORED = re.compile(r"_(conditional|forward|backward|physical)(?=$|_)")
-_HSTORE_PAIR = re.compile(r'"((?:[^"\\]|\\.)*)"\s*=>\s*"((?:[^"\\]|\\.)*)"')
+_HSTORE_PAIR = re.compile(r'(?<!\\)"((?:[^"\\]|\\.)*)"\s*=>\s*"((?:[^"\\]|\\.)*)"')
 # Their values are fixed words, in whatever case. That of `oneway` can tell F from f.
 _KEYWORD_KEYS = {
     *("highway", "fclass", "service", "junction", "area", "route", "bridge", "foot", "ferry"),

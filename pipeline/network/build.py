@@ -1,6 +1,5 @@
 """Assembles a Network from one value per segment. Every importer ends here."""
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -12,8 +11,8 @@ from pipeline.arrays import Floats, Ints
 from pipeline.errors import InputError
 from pipeline.network.geodesy import line_lengths_m
 from pipeline.network.model import MapRule, Network, RoadClass
+from pipeline.network.soundness import check_degrees, check_network
 from pipeline.network.speeds import fill_speeds
-from schemas.messages import MAX_ID_LENGTH
 
 
 class Shapes(NamedTuple):
@@ -73,14 +72,13 @@ def build_network(
     index: dict[str, int] = {}
     pairs = zip(columns.from_node, columns.to_node, strict=True)
     ends = np.array([index.setdefault(node, len(index)) for pair in pairs for node in pair])
-    _check_ids(columns.segment_ids, index)
     lat = np.column_stack([floats(columns.from_lat), floats(columns.to_lat)]).ravel()
     lon = np.column_stack([floats(columns.from_lon), floats(columns.to_lon)]).ravel()
     node_lat, node_lon = _medians(lat, ends), _medians(lon, ends)
     shapes = columns.shapes or Shapes(np.arange(count + 1) * 2, node_lat[ends], node_lon[ends])
-    _check_degrees(np.append(lat, shapes.lat), np.append(lon, shapes.lon))
+    check_degrees(np.append(lat, shapes.lat), np.append(lon, shapes.lon))
     lengths, classes = floats(columns.length_m), np.full(count, columns.road_class, np.int8)
-    return Network(
+    network = Network(
         node_ids=list(index),
         node_lat=node_lat,
         node_lon=node_lon,
@@ -101,32 +99,11 @@ def build_network(
         signals=np.full(count, columns.signals, np.int16),
         rules=sorted(rules, key=lambda rule: rule["segments"][0]),
     )
+    check_network(network)
+    return network
 
 
 def _medians(values: Floats, groups: Ints) -> Floats:
     """Each group's lower median: a value that was really given, so one bad row cannot move it."""
     sizes = np.bincount(groups)
     return values[np.lexsort((values, groups))][np.cumsum(sizes) - sizes + (sizes - 1) // 2]
-
-
-def _check_ids(segment_ids: Sequence[str], node_ids: Iterable[str]) -> None:
-    ((commonest, uses),) = Counter(segment_ids).most_common(1)
-    if uses > 1:
-        raise InputError(
-            f"{uses} different segments have the id {commonest!r}: "
-            "give each direction of each road an id of its own"
-        )
-    for one in (*segment_ids, *node_ids):
-        if not 0 < len(one) <= MAX_ID_LENGTH or "\0" in one:
-            raise InputError(
-                f"the id {one[:40]!r} must have 1 to {MAX_ID_LENGTH} characters, and no NUL"
-            )
-
-
-def _check_degrees(lat: Floats, lon: Floats) -> None:
-    wrong = np.flatnonzero(~((np.abs(lat) <= 90) & (np.abs(lon) <= 180)))
-    if len(wrong):
-        raise InputError(
-            f"latitude {lat[wrong[0]]:g}, longitude {lon[wrong[0]]:g} is no place on Earth: "
-            "coordinates must be WGS 84 degrees (EPSG:4326), with x the longitude"
-        )

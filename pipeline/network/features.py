@@ -14,8 +14,9 @@ from pipeline.files.headings import find_layout
 from pipeline.files.layout import Layout
 from pipeline.files.options import ReadOptions
 from pipeline.files.pairs import mark_matched
-from pipeline.files.reader import parse_chunks, schema_of
+from pipeline.files.reader import parse_chunks
 from pipeline.files.report import Report
+from pipeline.files.rows import schema_of
 from pipeline.files.tables import NETWORK, ROAD_TAGS, SIZE_LIMITS
 from pipeline.network import cutting, ferries, osm_tags
 from pipeline.network.along_lines import node_rules
@@ -27,6 +28,7 @@ from pipeline.network.model import MapRule
 from pipeline.network.osm_tags import Rank, WayUse
 from pipeline.network.rule_cells import cell_of
 from pipeline.network.rules.reading import read_directed, read_node, report_doubts
+from pipeline.network.soundness import check_degrees
 
 _Row = dict[str, str | None]
 # Others, such as an id or a node, are taken only under their own name: a guess would change ids.
@@ -62,6 +64,8 @@ def table_of(
     """
     report = Report(name, strict=True, unit="feature")
     lines = [one for one in features if one.kind.endswith("LineString")]
+    points = [point for one in lines for part in one.parts for point in part]
+    check_degrees(*np.reshape(points, (-1, 2)).T[::-1])
     nodes = _nodes([one for one in features if not one.kind.endswith("LineString")], findings)
     roads = list(_roads(lines, _layout(name, lines, options, report), findings))
     if not roads:

@@ -19,7 +19,7 @@ _DEPTHS = {"Point": 0, "LineString": 1, "MultiLineString": 2}
 
 def read_geojson(source: Source) -> list[Feature]:
     """Of a FeatureCollection, or of one feature a line."""
-    text, decoder, given, crs, at = "".join(source.lines()), json.JSONDecoder(), [], None, 0
+    text, decoder, given, crs, at = _whole_text(source), json.JSONDecoder(), [], None, 0
     try:
         while start := _NEXT_VALUE.search(text, at):
             value, at = decoder.raw_decode(text, start.start())
@@ -33,6 +33,14 @@ def read_geojson(source: Source) -> list[Feature]:
         for part in (part for feature in features for part in feature.parts if part):
             part[:] = convert(np.array(part)).tolist()
     return features
+
+
+def _whole_text(source: Source) -> str:
+    blocks, length = [], 0
+    for block in source.blocks:
+        blocks.append(block)
+        source.check_fits_whole(length := length + len(block), "save it as a GeoPackage")
+    return "".join(blocks)
 
 
 def _crs(value: Any) -> str | None:
@@ -52,7 +60,7 @@ def _feature(name: str, number: int, feature: Any) -> Feature:
                 parts = [parts]
         points = [[[float(x), float(y)] for x, y, *_ in part] for part in parts]
         given = {"id": feature.get("id")} | (feature.get("properties") or {})
-    except (AttributeError, KeyError, TypeError, ValueError):
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
         cause = "it is not a GeoJSON feature with numeric coordinates"
         raise InputError(f"{name}, feature {number}: {cause}") from None
     if not all(math.isfinite(x + y) for part in points for x, y in part):
@@ -60,4 +68,4 @@ def _feature(name: str, number: int, feature: Any) -> Feature:
     if isinstance(given.get("tags"), dict):
         given = given.pop("tags") | given
     properties = {key: text for key, value in given.items() if (text := cell_text(value))}
-    return Feature(number, kind or "", points, properties)
+    return Feature(number, str(kind or ""), points, properties)

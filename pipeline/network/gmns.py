@@ -17,6 +17,7 @@ from pipeline.network.findings import Findings
 from pipeline.network.model import MapRule, Network
 from pipeline.network.projections import ToDegrees, to_degrees
 from pipeline.network.rules.reading import read_directed
+from pipeline.network.soundness import check_network
 from pipeline.network.speeds import KPH_PER_MPH, road_class_of
 from pipeline.network.table import shapes_from_wkt
 from pipeline.progress import note
@@ -25,8 +26,6 @@ _METRES_PER = {"m": 1.0, "km": 1000.0, "mi": 1000 * KPH_PER_MPH, "ft": 0.3048}
 _CAR_USES = {"all", "auto", "car", "sov", "motorcar", "vehicle", "drive"}
 _SHARED_CAR_USES = {"hov", "hov2", "hov3", "hov3+"}
 _OTHER_USES = {"walk", "bike", "bus", "transit", "rail", "railway", "aeroway", "parking", "none"}
-_CONFIG = replace(tables.GMNS_CONFIG, optional=tables.GMNS_CONFIG.optional | {"crs": tables.TEXT})
-_NODES = replace(tables.GMNS_NODES, optional={"ctrl_type": tables.TEXT})
 
 
 def gmns_file(folder: Path, table: str) -> Path | None:
@@ -43,8 +42,8 @@ def read_gmns(folder: Path, options: ReadOptions, findings: Findings) -> Network
             raise InputError(f"a GMNS folder needs {name}.csv")
         return read_whole_table(path, table, options) if path else pa.table({})
 
-    nodes, links = read("node", _NODES), read("link", tables.GMNS_LINKS)
-    config: dict[str, str] = next(iter(read("config", _CONFIG).to_pylist()), {})
+    nodes, links = read("node", tables.GMNS_NODES), read("link", tables.GMNS_LINKS)
+    config: dict[str, str] = next(iter(read("config", tables.GMNS_CONFIG).to_pylist()), {})
     drawn = {
         row["geometry_id"]: row["geometry"]
         for row in read("geometry", tables.GMNS_GEOMETRY).to_pylist()
@@ -95,9 +94,10 @@ def read_gmns(folder: Path, options: ReadOptions, findings: Findings) -> Network
     unit = _length_unit(config.get("long_length") or "") or _likeliest_unit(
         folder, lengths, network
     )
-    return replace(
-        network, length_m=np.where(np.isnan(lengths), network.length_m, lengths * _METRES_PER[unit])
-    )
+    with np.errstate(over="ignore"):
+        length_m = np.where(np.isnan(lengths), network.length_m, lengths * _METRES_PER[unit])
+    check_network(network := replace(network, length_m=length_m))
+    return network
 
 
 def _uses(row: dict[str, str]) -> set[str]:

@@ -9,18 +9,19 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.files.source import Source
+from pipeline.files.xml_elements import xml_elements
 from pipeline.network.build import SegmentColumns, build_network
 from pipeline.network.findings import Findings
 from pipeline.network.model import MapRule, Network
 from pipeline.network.osm_tags import is_tunnel
 from pipeline.network.projections import ToDegrees, to_degrees
-from pipeline.network.rules.reading import read_directed, read_node, report_doubts
+from pipeline.network.rules.reading import bears_on_ways, read_directed, read_node, report_doubts
 from pipeline.network.speeds import parse_maxspeed_kph, road_class_of
 from pipeline.network.table import shapes_from_wkt
 
 _Data = dict[str, str]
 # OSMnx writes a Python list where it has merged ways with different values.
-_LISTED = re.compile(r"""(?<=[\[ ])(['"])(.*?)\1[,\]]""")
+_LISTED = re.compile(r"""(?<=[\[ ])(['"])((?:\\.|(?!\1).)*+)\1[,\]]""")
 
 
 def read_graphml(source: Source, findings: Findings) -> Network:
@@ -30,7 +31,7 @@ def read_graphml(source: Source, findings: Findings) -> Network:
     edges: list[_Data] = []
     nodes: dict[str, _Data] = {}
     crs = None
-    for element in source.xml_elements("key", "node", "edge", "graph"):
+    for element in xml_elements(source, "key", "node", "edge", "graph"):
         data = {
             names.get(one.get("key"), ""): (one.text or "").replace("\xa0", " ").strip()
             for one in element
@@ -41,14 +42,14 @@ def read_graphml(source: Source, findings: Findings) -> Network:
             places[element.get("id", "")] = _place(element.get("id", ""), data)
             nodes[element.get("id", "")] = data
         elif element.tag == "edge":
-            edges.append(data | element.attrib)
+            edges.append({"source": "", "target": ""} | data | element.attrib)
         else:
             crs = data.get("crs")
             if element.get("edgedefault") == "undirected":
                 edges = list(_both_ways(edges))
     convert = to_degrees(crs)
     places = _in_degrees(places, convert)
-    starts, ends = ([edge.get(end, "") for edge in edges] for end in ("source", "target"))
+    starts, ends = ([edge[end] for edge in edges] for end in ("source", "target"))
     if unknown := {*starts, *ends} - places.keys():
         raise InputError(f"an edge names node {min(unknown)!r}, which is not in the file")
     from_lat, from_lon = np.reshape([places[node] for node in starts], (-1, 2)).T
@@ -82,11 +83,12 @@ def _rules(
     for node, tags in nodes.items():
         report_doubts(tags, f"node {node}", findings, on_node=True)
     for index, edge in enumerate(edges):
-        merged = {key: _members(text) for key, text in edge.items() if key != "oneway"}
+        merged = {key: _members(text) for key, text in edge.items() if bears_on_ways(key)}
+        merged.pop("oneway", None)
         along = edge.get("reversed", "").lower() != "true"
         kept: list[_Data] = []
         # The rules of every way that was merged into the edge hold.
-        for way in range(max(map(len, merged.values()))):
+        for way in range(max(map(len, merged.values()), default=0)):
             tags = {key: values[way % len(values)] for key, values in merged.items()}
             report_doubts(tags, f"edge {ids[index]}", findings)
             if (own := read_directed(tags, along=along)) and own not in kept:
@@ -111,7 +113,9 @@ def _place(node_id: str, data: _Data) -> tuple[float, float]:
     try:
         lat, lon = float(data["y"]), float(data["x"])
     except (KeyError, ValueError):
-        raise InputError(f"node {node_id!r} needs numbers for x and y") from None
+        lat = lon = math.nan
+    if not math.isfinite(lat + lon):
+        raise InputError(f"node {node_id!r} needs numbers for x and y")
     return lat, lon
 
 
@@ -119,8 +123,8 @@ def _both_ways(edges: list[_Data]) -> Iterator[_Data]:
     """In an undirected graph, OSMnx keeps a one-way street's direction in `from` and `to`."""
     for edge in edges:
         start, end = (
-            edge.get("from", edge.get("source", "")),
-            edge.get("to", edge.get("target", "")),
+            edge.get("from", edge["source"]),
+            edge.get("to", edge["target"]),
         )
         yield edge | {"source": start, "target": end}
         if edge.get("oneway", "").lower() != "true" and start != end:

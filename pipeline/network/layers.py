@@ -10,6 +10,7 @@ import shapely
 
 from pipeline.errors import InputError
 from pipeline.files.cells import cell_text
+from pipeline.files.source import open_file, zip_members
 from pipeline.network.features import Feature
 from pipeline.network.projections import gis_library, to_degrees
 from pipeline.progress import note
@@ -48,8 +49,8 @@ def _shapefiles(path: Path) -> list[str]:
         ]
     if path.suffix.lower() != ".zip" or not zipfile.is_zipfile(path):
         return []
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+    with open_file(path, None) as source:
+        names = [member.name for member in zip_members(source)]
     return [f"/vsizip/{path.resolve()}/{name}" for name in names if name.lower().endswith(".shp")]
 
 

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
+from pipeline.arrays import Floats
+from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.network.findings import Findings
 from pipeline.network.geodesy import METRES_PER_DEGREE
 
@@ -23,6 +26,7 @@ def joined_ends(lines: Sequence[list[Point]], findings: Findings) -> dict[Point,
     scale = METRES_PER_DEGREE * np.array(
         [np.cos(np.radians(np.median([y for _, (_, y) in ends]))), 1]
     )
+    _check_spread([point for _, point in ends], scale)
     spots = shapely.points(np.array([point for _, point in loose]) * scale)
     moves: dict[Point, Point] = {}
     tree = shapely.STRtree(shapely.points(np.array([point for _, point in ends]) * scale))
@@ -42,6 +46,18 @@ def joined_ends(lines: Sequence[list[Point]], findings: Findings) -> dict[Point,
             )
             findings.add("assumed", what, _place(point))
     return moves
+
+
+def _check_spread(ends: list[Point], scale: Floats) -> None:
+    """Ends that lie together are all compared with each other."""
+    cells = np.array(ends) * scale // _NEAR_M @ [1, 1j]
+    _, first, counts = np.unique(cells, return_index=True, return_counts=True)
+    if counts.max() > limits.MAX_SEGMENTS_AT_NODE:
+        place = _place(ends[first[counts.argmax()]])
+        raise InputError(
+            f"{counts.max():,} lines end within {_NEAR_M:g} m of {place}, "
+            f"and the limit is {limits.MAX_SEGMENTS_AT_NODE:,}: are the coordinates in degrees?"
+        )
 
 
 def _place(point: Point) -> str:

@@ -12,6 +12,7 @@ from pipeline.files.options import ReadOptions
 from pipeline.files.reader import read_whole_table
 from pipeline.files.source import Source, open_source
 from pipeline.files.tables import NETWORK
+from pipeline.files.wording import one_line
 from pipeline.network.features import Feature, table_of
 from pipeline.network.findings import Findings
 from pipeline.network.geojson import read_geojson
@@ -19,6 +20,7 @@ from pipeline.network.gmns import gmns_file, read_gmns
 from pipeline.network.graphml import read_graphml
 from pipeline.network.layers import holds_layers, read_layers
 from pipeline.network.model import Network
+from pipeline.network.osm_scan import is_pbf, scan_osm
 from pipeline.network.table import network_from_table
 
 _OSM_XML = re.compile(r"(?=<).*?<osm\b", re.DOTALL)
@@ -37,7 +39,8 @@ def load_network(
         with _without_collecting():
             network = _load(file, options or ReadOptions(), found)
     except InputError as error:
-        raise error if str(file) in str(error) else InputError(f"{file}: {error}") from None
+        cause = one_line(error)
+        raise InputError(cause if str(file) in cause else f"{file}: {cause}") from None
     if findings is None:
         found.tell(str(file))
     return network
@@ -66,11 +69,13 @@ def _load(path: Path, options: ReadOptions, findings: Findings) -> Network:
     # A pipe can be read only once, so it must be a table.
     if path.is_file():
         with open_source(path, options.encoding) as source:
-            if b"OSMHeader" in source.head[:32] or _OSM_XML.match(source.opening):
-                return _read_osm(path, source, findings)
+            if is_pbf(source) or _OSM_XML.match(source.opening):
+                from pipeline.network.osm import read_osm
+
+                return read_osm(path, *scan_osm(source), findings)
             if holds_layers(path, source.head):
                 return from_features(read_layers(path))
-            if source.opening.startswith("<"):
+            if source.is_xml:
                 if "graphml" not in source.opening:
                     raise InputError("it is XML, but neither OpenStreetMap nor GraphML")
                 return read_graphml(source, findings)
@@ -81,17 +86,6 @@ def _load(path: Path, options: ReadOptions, findings: Findings) -> Network:
             if _is_gmns_table(path, source):
                 return read_gmns(path.parent, options, findings)
     return network_from_table(read_whole_table(path, NETWORK, options), findings)
-
-
-def _read_osm(path: Path, source: Source, findings: Findings) -> Network:
-    from pipeline.network.osm import read_osm
-    from pipeline.network.osm_file import deleted_in
-
-    if b"OSMHeader" in source.head[:32]:
-        return read_osm(path, "pbf", {}, findings)
-    if source.compression == ".xz":
-        raise InputError("osmium does not read xz: unpack it, or use .pbf, .gz or .bz2")
-    return read_osm(path, "osm" + source.compression, deleted_in(source.stream), findings)
 
 
 def _is_gmns_table(path: Path, source: Source) -> bool:

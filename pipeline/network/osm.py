@@ -16,7 +16,8 @@ from pipeline.network.along_lines import node_rules
 from pipeline.network.build import SegmentColumns, Shapes, build_network
 from pipeline.network.findings import Findings
 from pipeline.network.model import MapRule, Network
-from pipeline.network.osm_file import Deleted, OsmData, OsmWay, read_elements
+from pipeline.network.osm_file import OsmData, OsmWay, read_elements
+from pipeline.network.osm_scan import Deleted
 from pipeline.network.osm_turns import TurnReader, WayPiece
 from pipeline.network.rules.reading import read_node, report_doubts
 from pipeline.network.speeds import fill_speeds, road_class_of

@@ -1,26 +1,25 @@
 """The ways, nodes and turn restrictions in an OpenStreetMap file."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import osmium
 
 from pipeline.errors import InputError
+from pipeline.files import limits
 from pipeline.network.findings import Findings
-from pipeline.network.osm_tags import Rank, Tags, WayUse, use_of
+from pipeline.network.osm_scan import Deleted
+from pipeline.network.osm_tags import Rank, WayUse, use_of
+from pipeline.network.rules.meaning import Tags
 from pipeline.network.rules.reading import report_doubts
 from pipeline.network.rules.vocabulary import FERRIES, MODES, NEVER_ROADS, PATHS
 from pipeline.progress import progress
 
 Place = tuple[float, float]  # latitude, longitude
-Deleted = dict[str, set[int]]  # ids, by kind of element
-_DELETED = re.compile(rb"""<(node|way|relation)\s[^>]*?\baction=["']delete["'][^>]*>""")
-_ID = re.compile(rb"""\sid=["'](-?\d+)""")
 _STEP = 1000
 _MAY_OPEN = ("access", *MODES)
 
@@ -49,22 +48,18 @@ class OsmData:
     node_tags: dict[int, Tags] = field(default_factory=dict)
 
 
-def deleted_in(xml: IO[bytes]) -> Deleted:
-    """An editor saves what was deleted with a mark, which osmium does not pass on."""
-    deleted: Deleted = defaultdict(set)
-    rest = b""
-    while block := xml.read(1 << 22):
-        text = rest + block
-        for element in _DELETED.finditer(text) if b"delete" in text else ():
-            deleted[element[1].decode()].update(map(int, _ID.findall(element[0])))
-        rest = text[text.rfind(b"<") :]
-    return deleted
+@contextmanager
+def open_osm(path: Path, file_format: str) -> Iterator[osmium.io.File]:
+    try:
+        yield osmium.io.File(str(path.resolve()), file_format)
+    except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
+        raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}") from None
 
 
 def read_elements(path: Path, file_format: str, deleted: Deleted, findings: Findings) -> OsmData:
     """Ways first, then just their nodes: so any order of elements, and any id, will do."""
-    file, data = osmium.io.File(str(path.resolve()), file_format), OsmData()
-    try:
+    data = OsmData()
+    with open_osm(path, file_format) as file:
         _read_ways(file, data, deleted, findings, f"Reading {path.name}")
         wanted = {node for way in data.ways.values() for node in way.nodes}
         _read_nodes(file, data, wanted - deleted.get("node", set()))
@@ -72,8 +67,6 @@ def read_elements(path: Path, file_format: str, deleted: Deleted, findings: Find
             file_format != "pbf" or 2 * len(data.places) < len(wanted)
         ):
             _read_places_on_ways(file, data)
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
-        raise InputError(f"it cannot be read as OpenStreetMap data: {error}") from None
     return data
 
 
@@ -111,6 +104,8 @@ def _add_way(way: Any, data: OsmData, findings: Findings) -> None:
     report_doubts(tags, where, findings)
     if (use := use_of(tags)).rank == Rank.UNUSABLE:
         findings.add("left_out", use.why, where)
+    elif len(way.nodes) > limits.MAX_WAY_NODES:
+        raise InputError(f"{where} has over {limits.MAX_WAY_NODES:,} nodes, the limit: split it")
     else:
         data.ways[way.id] = OsmWay(way.id, tags, use, [node.ref for node in way.nodes])
 

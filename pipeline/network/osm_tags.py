@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pipeline.network.ferries import is_ferry
 from pipeline.network.rules import vocabulary as words
-from pipeline.network.rules.meaning import Tags as Tags
+from pipeline.network.rules.meaning import Tags
 from pipeline.network.rules.reading import Reading, bears_on_ways, read_way
 from pipeline.network.rules.vocabulary import Access
 from pipeline.network.speeds import parse_maxspeed_kph

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from pipeline.network.model import Network
+from pipeline.network.reach import reached_from
 from pipeline.network.rules.vehicle_rules import VehicleRules
 from pipeline.network.spatial import FlatMap, describe_distance, lines_of
 from pipeline.network.vehicles import CAR
@@ -41,8 +42,8 @@ def detached_parts(network: Network) -> list[DetachedPart]:
     main = circuit == np.bincount(circuit).argmax()
     root = int(main.argmax())
     reach = np.zeros(count, int)
-    reach[breadth_first_order(roads, root, return_predecessors=False)] = 1
-    reach[breadth_first_order(roads.T.tocsr(), root, return_predecessors=False)] = 2
+    reach[reached_from(roads, root)] = 1
+    reach[reached_from(roads.T.tocsr(), root)] = 2
     island = connected_components(graph(np.ones_like(passable)), connection="weak")[1]
     joined = connected_components(roads, connection="weak")[1]
     outside = passable & ~main[network.from_node] & ~main[network.to_node]

@@ -38,15 +38,15 @@ class Reach:
         component = connected_components(self._graph, connection="strong")[1]
         _, first, sizes = np.unique(component, return_index=True, return_counts=True)
         self._leader = first[component]
-        self._from_leader = lru_cache(32)(lambda leader: _reached(self._graph, leader))
+        self._from_leader = lru_cache(32)(lambda leader: reached_from(self._graph, leader))
         # Whether a vehicle on a segment can come round to its start.
         self.on_circuit: Bools = sizes[component[:count]] > 1
         self.on_circuit[before[before == after]] = True
         self.from_main, self.to_main = np.zeros((2, size), bool)
         if sizes.max() > 1:
             main = first[sizes.argmax()]
-            self.from_main = _reached(self._graph, main)
-            self.to_main = _reached(self._graph.T.tocsr(), main)
+            self.from_main = reached_from(self._graph, main)
+            self.to_main = reached_from(self._graph.T.tocsr(), main)
             self.to_main[count + network.from_node[self.to_main[:count] & ~impassable]] = True
 
     def from_segment(self, segment: int, goals: Ints) -> Bools:
@@ -61,7 +61,7 @@ class Reach:
         return reached
 
 
-def _reached(graph: csr_array, start: int) -> Bools:
+def reached_from(graph: csr_array, start: int) -> Bools:
     from scipy.sparse.csgraph import breadth_first_order
 
     reached = np.zeros(graph.shape[0], bool)

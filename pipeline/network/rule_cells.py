@@ -7,6 +7,8 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import msgspec
+
 from pipeline.network.model import MapRule
 
 SHAPE = 'a JSON array like [{"tags": {"maxheight": "3.5"}}]'
@@ -25,8 +27,8 @@ def cell_of(rules: Sequence[MapRule], segment_ids: Sequence[str] = ()) -> str | 
 def rules_in(cell: str, segment: int, index: Mapping[str, int]) -> list[MapRule]:
     """Raises ValueError, with the cause."""
     try:
-        return [_rule(one, segment, index) for one in json.loads(cell)]
-    except (json.JSONDecodeError, RecursionError, AttributeError, KeyError, TypeError):
+        return [_rule(one, segment, index) for one in msgspec.json.decode(cell)]
+    except (msgspec.DecodeError, RecursionError, AttributeError, KeyError, TypeError):
         raise ValueError(f"must be {SHAPE}") from None
 
 

@@ -1,6 +1,7 @@
 """A network as one table with a row for each segment: read, and written."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,8 +11,8 @@ import shapely
 
 from pipeline.arrays import Bools, Floats
 from pipeline.errors import InputError
-from pipeline.files.headings import plain
 from pipeline.files.reader import floats
+from pipeline.files.spelling import plain
 from pipeline.files.writer import write_table
 from pipeline.network.build import SegmentColumns, Shapes, build_network
 from pipeline.network.findings import Findings
@@ -20,10 +21,12 @@ from pipeline.network.model import MapRule, Network, RoadClass
 from pipeline.network.osm_tags import is_tunnel
 from pipeline.network.projections import ToDegrees
 from pipeline.network.rule_cells import cell_of
+from pipeline.network.soundness import check_degrees
 from pipeline.network.speeds import MAX_SPEED_KPH, road_class_of
 from pipeline.network.table_rules import directed_rows
 from pipeline.progress import note
 
+_WKT_LINE = re.compile(r"\s*(?:(?:multi)?linestring|point)", re.IGNORECASE)
 _MAX_ASTRAY_M = 5000.0
 _MAX_MEAN_S = 7 * 86_400.0  # the longest ferries take days
 _MAX_SIGNALS = 1000
@@ -82,8 +85,11 @@ def shapes_from_wkt(
     if not any(wkt):
         return None
     texts = np.array([text and text.rpartition(";")[2] for text in wkt], object)  # after SRID=4326;
-    lines = shapely.from_wkt(texts, on_invalid="ignore")
-    if (unread := texts.astype(bool) & ~np.isin(shapely.get_type_id(lines), (0, 1, 5))).any():
+    # GEOS follows nested collections until its stack ends, and shapely holds no curves.
+    plain_lines = [text if text and _WKT_LINE.match(text) else None for text in texts]
+    with np.errstate(all="ignore"):
+        lines = shapely.from_wkt(np.array(plain_lines, object), on_invalid="ignore")
+    if (unread := texts.astype(bool) & shapely.is_missing(lines)).any():
         raise InputError(
             f"segment {segment_ids[int(unread.argmax())]!r}: geometry is not a WKT LINESTRING"
         )
@@ -95,6 +101,9 @@ def shapes_from_wkt(
     points, owner = shapely.get_coordinates(lines, return_index=True)
     start = np.searchsorted(owner, np.arange(len(lines) + 1))
     (first_lon, first_lat), (last_lon, last_lat) = points[start[:-1]].T, points[start[1:] - 1].T
+    check_degrees(np.r_[from_lat, to_lat], np.r_[from_lon, to_lon])
+    if (off_globe := ~(np.abs(points) <= (180, 90)).all(axis=1)).any():
+        raise _astray(segment_ids[owner[off_globe.argmax()]])
     along_m = distance_m(first_lat, first_lon, from_lat, from_lon) + distance_m(
         last_lat, last_lon, to_lat, to_lon
     )
@@ -102,14 +111,18 @@ def shapes_from_wkt(
         last_lat, last_lon, from_lat, from_lon
     )
     if (astray := ~(np.minimum(along_m, against_m) <= _MAX_ASTRAY_M)).any():
-        raise InputError(
-            f"segment {segment_ids[int(astray.argmax())]!r}: its geometry is far from its nodes; "
-            "WKT must hold degrees, longitude first"
-        )
+        raise _astray(segment_ids[int(astray.argmax())])
     index = np.arange(len(points))
     mirrored = start[owner] + start[owner + 1] - 1 - index
     lon, lat = points[np.where((against_m < along_m)[owner], mirrored, index)].T
     return Shapes(start, lat.copy(), lon.copy())
+
+
+def _astray(segment_id: str) -> InputError:
+    return InputError(
+        f"segment {segment_id!r}: its geometry is far from its nodes; "
+        "WKT must hold degrees, longitude first"
+    )
 
 
 def export_network(network: Network, path: Path) -> None:
@@ -165,7 +178,7 @@ def _banned_turns(rows: pa.Table, segment_ids: list[str]) -> list[tuple[int, int
         try:
             onto = [] if not cell else json.loads(cell) if cell.startswith("[") else [cell]
             turns += [(before, index[str(segment_id)]) for segment_id in onto]
-        except (ValueError, KeyError):
+        except (ValueError, KeyError, RecursionError):
             cause = "no_turn_onto must be the id of a segment, or a JSON array of such ids"
             _refuse(rows, np.arange(len(rows)) == before, cause)
     return turns

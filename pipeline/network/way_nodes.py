@@ -8,9 +8,10 @@ from typing import Any
 
 import osmium
 
-from pipeline.errors import InputError
 from pipeline.files.source import open_source
 from pipeline.network.model import Network
+from pipeline.network.osm_file import open_osm
+from pipeline.network.osm_scan import scan_osm
 
 # way:from:to, and the next node where that alone is not enough.
 _OSM_SEGMENT_ID = re.compile(r"(-?\d+):(-?\d+):(-?\d+)(?::(-?\d+))?(?:#\d+)?", re.ASCII)
@@ -46,14 +47,11 @@ def _run(way: list[int], count: int, first: int, last: int, second: int = 0) -> 
 
 def _read_ways(extract: Path, wanted: set[int]) -> dict[int, list[int]]:
     with open_source(extract, None) as source:
-        file_format = "pbf" if b"OSMHeader" in source.head[:32] else "osm" + source.compression
-    try:
-        file = osmium.io.File(str(extract.resolve()), file_format)
+        file_format = scan_osm(source).file_format
+    with open_osm(extract, file_format) as file:
         ways: Any = osmium.FileProcessor(file, osmium.osm.WAY)
         return {
             way.id: [node for node, _ in groupby(one.ref for one in way.nodes)]
             for way in ways
             if way.id in wanted
         }
-    except (RuntimeError, ValueError) as error:
-        raise InputError(f"{extract} cannot be read as OpenStreetMap data: {error}") from None

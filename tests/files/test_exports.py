@@ -193,3 +193,18 @@ def test_stops_under_usual_headings(rows_of, headings):
 def test_a_bare_number_in_a_window_is_not_taken_for_1970(rows_of, deadline):
     ((problem,),) = rows_of(f"stop_id,place,deadline\na,x,{deadline}", STOPS, "problem")
     assert "no time like 14:15" in problem
+
+
+@pytest.mark.parametrize(
+    "remark", ["Total,,,540", "TOTAL:,100.3,20,540", "Sum,0.1,0.2,", ",,,540", ",deg,deg,s"]
+)
+def test_a_row_of_totals_or_units_is_no_stop_but_a_filling_station_is(remark, tmp_path, capsys):
+    path = tmp_path / "stops.csv"
+    path.write_text(f"stop_id,lat,lon,service_s\nbakery,50.1,10,240\nTotal,50.2,10,300\n{remark}\n")
+    stops = read_whole_table(path, STOPS, ReadOptions(area=(50, 9, 51, 11)))
+    assert stops.select(["stop_id", "place", "problem"]).to_pydict() == {
+        "stop_id": ["bakery", "Total"],
+        "place": ["50.1,10", "50.2,10"],
+        "problem": [None, None],
+    }
+    assert "skipped 1 row: it is a title, a total or a row of units" in capsys.readouterr().err

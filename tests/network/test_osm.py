@@ -180,5 +180,5 @@ def test_compressed_and_binary_files_give_the_same_network(imported, tmp_path):
     for name in ("a.osm.gz", "b.osm.bz2", "c.pbf"):
         assert load_network(tmp_path / name, ReadOptions()).segment_ids == expected
     (tmp_path / "map.osm").write_bytes(xml[:-40])
-    with pytest.raises(InputError, match=r"map\.osm: it cannot be read as OpenStreetMap"):
+    with pytest.raises(InputError, match=r"map\.osm cannot be read as OpenStreetMap"):
         load_network(tmp_path / "map.osm", ReadOptions())

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.arrays import Bools
+from pipeline.network.reach import reached_from
 from pipeline.network.rules.vehicle_rules import VehicleRules
 from pipeline.network.rules.vocabulary import Access
 from pipeline.network.spatial import turns_from
@@ -53,8 +54,8 @@ def _behind(rules: VehicleRules, public: Bools) -> Bools:
     sizes = np.bincount(circuit)
     if sizes.max() > 1:
         main = int(np.argmax(circuit == sizes.argmax()))
-        behind |= _reached(by_any, main) & ~_reached(by_public, main)
-        behind |= _reached(by_any.T.tocsr(), main) & ~_reached(by_public.T.tocsr(), main)
+        behind |= reached_from(by_any, main) & ~reached_from(by_public, main)
+        behind |= reached_from(by_any.T.tocsr(), main) & ~reached_from(by_public.T.tocsr(), main)
     # The stub of a road with a barrier stands as the roads that it joins do.
     joins = np.concatenate([before[allowed & ~through], after[~banned & ~allowed]])
     joined = np.concatenate([after[allowed & ~through], before[~banned & ~allowed]])
@@ -71,11 +72,3 @@ def _in_largest_part(by_public: csr_array, by_any: csr_array, weights: np.ndarra
     order = np.lexsort((-np.bincount(part, weights)[part], island))
     largest = part[order[np.diff(island[order], prepend=-1) > 0]]
     return part == largest[island]
-
-
-def _reached(graph: csr_array, start: int) -> Bools:
-    from scipy.sparse.csgraph import breadth_first_order
-
-    reached = np.zeros(graph.shape[0], bool)
-    reached[breadth_first_order(graph, start, return_predecessors=False)] = True
-    return reached

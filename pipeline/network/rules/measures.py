@@ -4,6 +4,7 @@ import math
 import re
 
 _NUMBER = r"(\d+(?:[.,]\d+)?|\.\d+)"
+_LONGEST_S = 4 * 86_400  # with its wait, a crossing stays within what a segment may take
 _NO_LIMIT = {"none", "no", "default", "unsigned", "no_sign", "no-sign", "no_indications"}
 _METRES_PER = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "ft": 0.3048}
 _METRES_PER |= {"feet": 0.3048, "in": 0.0254}
@@ -36,7 +37,8 @@ def seconds(text: str) -> float:
         parts, units = text.split(":"), [3600, 60, 1]
     else:
         return math.nan
-    return sum(_number(part) * unit for part, unit in zip(parts, units, strict=False)) or math.nan
+    total_s = sum(_number(part) * unit for part, unit in zip(parts, units, strict=False))
+    return total_s if 0 < total_s <= _LONGEST_S else math.nan
 
 
 def _least(text: str, units: dict[str, float]) -> float:

@@ -20,6 +20,7 @@ from pipeline.network.rules.meaning import (
 )
 from pipeline.network.rules.verdict import Judge, Verdict
 from pipeline.network.rules.vocabulary import Access
+from pipeline.network.soundness import check_rule_length
 from pipeline.network.vehicles import Vehicle
 
 _Pairs = tuple[tuple[str, str], ...]
@@ -99,8 +100,10 @@ def report_doubts(tags: Tags, where: str, findings: Findings, *, on_node: bool =
     if ("barrier" if on_node else "route") in tags:
         others.append("opening_hours")
     for key, value in tags.items():
-        if (key in others or _rule_key(key)) and (outcome := _doubt(key, value)):
-            findings.add("not_understood", f"{key}={value[:60]}, so {outcome}", where)
+        if key in others or _rule_key(key):
+            check_rule_length(value, f"{where}: {key}")
+            if outcome := _doubt(key, value):
+                findings.add("not_understood", f"{key}={value[:60]}, so {outcome}", where)
 
 
 @lru_cache(4096)

@@ -12,6 +12,7 @@ from pipeline.network.vehicles import Vehicle
 
 Judge = Callable[[Tags, Passage], Ruling]
 _MOST_HOURS_AT_ONCE = 3
+_FEW_HOURS = 16  # more have too many combinations, so they are tried singly and all together
 
 
 class Verdict:
@@ -20,9 +21,10 @@ class Verdict:
         self._hours = sorted(set(_hours_of(tags)))
         self._rulings: dict[frozenset[str], Ruling] = {}
         self.usual = self._given(frozenset())  # outside any hours that it names
+        at_once = _MOST_HOURS_AT_ONCE if len(self._hours) <= _FEW_HOURS else 1
         self.possible = frozenset(
             self._given(frozenset(hours)).access
-            for count in {*range(_MOST_HOURS_AT_ONCE + 1), len(self._hours)}
+            for count in {*range(at_once + 1), len(self._hours)}
             for hours in combinations(self._hours, count)
         )
         self.best, self.worst = min(self.possible), max(self.possible)
