@@ -54,12 +54,20 @@ def import_command(file: File, data_dir: DataDir = None) -> None:
     from pipeline.learning.model_file import read_model
     from pipeline.store.database import Database
     from pipeline.store.models import import_model
+    from schemas.times import to_rfc3339
 
     model = read_model(file)
     with reachable_database("model", data_dir) as settings, Database(settings) as database:
         print(store_network(settings, model.network, model.timezone))
         database.run(partial(import_model, stored=_network(database), model=model))
     print("Imported the model. `duetime status` shows when the system has learned from it.")
+    sums = model.profile_sums
+    if sums.first_time and sums.last_time:
+        note(
+            f"It holds traffic from {to_rfc3339(sums.first_time)} to {to_rfc3339(sums.last_time)}. "
+            "Do not feed the link times, GPS or sensor readings that it was learned from: "
+            "they would count twice."
+        )
 
 
 @group.command()
