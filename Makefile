@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ROUTING_MACHINE := leaflet-routing-machine
 
-.PHONY: demo test lint kernels install
+.PHONY: demo test lint kernels install check-install
 
 demo: .venv/runtime-installed  ## Simulated traffic through the whole stack. ARGS=--headless ends by itself.
 	$(BIN)/duetime demo $(ARGS)
@@ -23,6 +23,10 @@ kernels: .venv/dev-installed
 	$(BIN)/duetime compile
 
 install: .venv/runtime-installed
+
+# A wheel and a git URL, each in a fresh environment. It takes minutes, so CI leaves it out.
+check-install:
+	$(PYTHON) -m tests.installed $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

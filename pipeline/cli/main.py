@@ -17,6 +17,7 @@ from solver.watching import watch_compiling
 # it runs, so that `--help` and a mistyped flag are answered at once.
 _MODULES = {
     "demo": "demo",
+    "sample": "sample",
     "up": "up",
     "run": "run",
     "network": "network",
