@@ -131,7 +131,7 @@ class ProfileSums(Columns):
             "segment": (0, network.segment_count - 1),
             "first_bin": (0, _LAST_BIN),
             "last_bin": (0, _LAST_BIN),
-            "weight": (tiny, 1e9),
+            "weight": (tiny, 2000),  # faded bins add up to under 200; profiles keep 16 bits
             "log_mean": (np.log(tiny), np.log(longest)),
             "log_variance": (0, 1e4),
             "mean_s": (0, longest),
