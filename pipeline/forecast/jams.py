@@ -15,8 +15,9 @@ _SUPPORT_FADES_S = 900.0
 # A vehicle that got through shortly before the slow ones says little against them.
 _DOUBT_FADES_S = 60.0
 _AFTERWARDS = 2.0  # one that got through after them all outweighs two
-# A wait of unknown length is, on average, half over.
-_STILL_TO_WAIT = 2.0
+# A wait of unknown length is, on average, half over. A long one ends when its cause does.
+_MOST_STILL_TO_WAIT_S = 120.0
+_STILL_THERE_S = 90.0  # a vehicle that has not been seen held up for longer has moved on
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,8 @@ class Jams(Columns):
             return cls.none()
         weight = slow.count * np.exp(-np.maximum(now - slow.time, 0) / _SUPPORT_FADES_S)
         support = np.bincount(of_slow, weight)
-        seconds = slow.seconds * np.where(slow.finished, 1, _STILL_TO_WAIT)
+        is_waiting = ~slow.finished & (now - slow.time <= _STILL_THERE_S)
+        seconds = slow.seconds + is_waiting * np.minimum(slow.seconds, _MOST_STILL_TO_WAIT_S)
         seconds = np.exp(np.bincount(of_slow, weight * np.log(seconds)) / support)
         newest = np.full(len(segments), -np.inf)
         np.maximum.at(newest, of_slow, slow.time)

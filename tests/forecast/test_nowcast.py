@@ -72,6 +72,16 @@ def test_a_standstill_that_several_share_is_a_jam_unless_others_get_through():
     assert jammed(stuck("BC", 200, "abcd"), drove("BC", 32, "wxyz", ago_s=10)) == set()
 
 
+@pytest.mark.parametrize(
+    ("waited_s", "ago_s", "whole_s"),
+    [(100, 0, 200), (700, 0, 820), (700, 240, 700)],
+    ids=["half over", "too long to double", "since gone on"],
+)
+def test_a_holdup_is_taken_to_last_a_little_longer(waited_s, ago_s, whole_s):
+    jams = with_nowcast(stuck("BC", waited_s, "abcdef"), now=NOW + ago_s).nowcast.jams
+    assert jams.seconds == pytest.approx([whole_s])
+
+
 def test_a_jam_ends_when_later_vehicles_get_through():
     slow = drove("BC", 300, "abcdef", ago_s=120)
     assert jammed(slow) == {"BC"}
