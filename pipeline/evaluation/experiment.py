@@ -23,7 +23,6 @@ from pipeline.routing.drives import Drive
 from pipeline.routing.policy_cache import Goal, Vertex
 from pipeline.routing.queries import Question
 from pipeline.routing.road_map import RoadMap
-from pipeline.routing.snapshot import Snapshot
 from pipeline.simulation.sampling import SampledTrip
 from pipeline.simulation.traffic import Traffic
 
@@ -43,7 +42,7 @@ class Observed:
 class Outcomes:
     """One value for each trip. A trip that never arrives takes an infinite time."""
 
-    depart: Floats
+    draw: Floats  # the same for trips that share their traffic
     budget_s: Floats
     meets_incident: Bools  # on the usual fastest route
     promised: Floats
@@ -133,26 +132,21 @@ class Experiment:
             best_s = partial(yardsticks.hindsight_s, self._road_map, self._traffic)
             seconds[yardsticks.HINDSIGHT] = np.array(list(starmap(best_s, enumerate(trips))))
         depart, budget_s = np.array([(trip.depart, trip.budget_s) for trip in trips]).T
+        hour = depart // 3600
         return Outcomes(
-            depart, budget_s, incidents, promises[0], promises[1], seconds, self._dependence
+            hour, budget_s, incidents, promises[0], promises[1], seconds, self._dependence
         )
 
     def _known(self, now: float) -> Knowledge:
         if self._issued is None or self._issued[0] != bin_of(now):
             self._issued = bin_of(now), self._issue(bin_of(now))
         known = self._issued[1]
-        if self._feed is None:
-            return known
-        nowcast = known.live.nowcast_from(self._feed.sightings(now), now)
-        return known._replace(live=known.live.revised(nowcast=nowcast))
+        return known.with_nowcast(self._feed.sightings(now), now) if self._feed else known
 
     def _issue(self, end_bin: int) -> Knowledge:
         self._learn(end_bin * BIN_S)
-        paper = Snapshot(self._road_map, self._rolling.issue(end_bin), independent_links=True)
-        live = paper.revised(
-            dependence=self._dependence, independent_links=not self._dependent_links
-        )
-        return Knowledge(Snapshot(self._road_map, paper.forecast.usual()), paper, live)
+        known = Knowledge.of(self._road_map, self._rolling.issue(end_bin), self._dependence)
+        return known if self._dependent_links else known._replace(live=known.forecast)
 
     def _node_ids(self, trip: SampledTrip) -> tuple[str, str]:
         return self._network.node_ids[trip.origin], self._network.node_ids[trip.destination]
@@ -178,9 +172,9 @@ class Experiment:
             if vehicle.time >= end:
                 return vehicle.time < trip.deadline + _MAX_TRIP_S
             vertex = Vertex(vehicle.node, vehicle.time, vehicle.driven)
-            segment = vehicle.strategy.next_segment(known, goal, vertex)
-            if segment is None:
+            if not (route := vehicle.strategy.route(known, goal, vertex)):
                 return False
+            segment = route[0]
             vehicle.time += yardsticks.crossing_s(
                 self._traffic, vehicle.trip, segment, vehicle.time
             )

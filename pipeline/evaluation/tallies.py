@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from pipeline.arrays import Bools, Floats
 from pipeline.evaluation.experiment import Outcomes
@@ -13,7 +14,7 @@ from pipeline.evaluation.strategies import REROUTED, SOLVED_ONCE, USUAL
 BANDS = 5
 _Z_95 = 1.96
 _SAME_WITHIN_S = 1.0
-_LEAST_HOURS = 10  # fewer say too little of how hours differ
+_LEAST_DRAWS = 4  # fewer say too little of how they differ
 
 
 class Share(NamedTuple):
@@ -120,14 +121,18 @@ def lateness(outcomes: Outcomes, chosen: Bools) -> list[Lateness]:
     ]
 
 
+def mean_of(values: Floats, draw: Floats) -> Share:
+    """With a 95% interval in which the values of one `draw` count as one, if draws are enough."""
+    mean, (_, number) = float(values.mean()), np.unique(draw, return_inverse=True)
+    sums = np.bincount(number, values - mean) if number.max() + 1 >= _LEAST_DRAWS else values - mean
+    degrees = max(len(sums) - 1, 1)
+    half = stdtrit(degrees, 0.975) * math.sqrt(sums @ sums * len(sums) / degrees) / len(values)
+    return Share(mean, mean - float(half), mean + float(half))
+
+
 def _gain(outcomes: Outcomes, strategy: str, rival: str, chosen: Bools) -> Share:
-    """Trips of the same hour share their traffic, so the interval takes each hour as one draw."""
-    gains = (outcomes.on_time(strategy) - outcomes.on_time(rival))[chosen]
-    _, hour = np.unique(outcomes.depart[chosen] // 3600, return_inverse=True)
-    gain, hours = float(gains.mean()), hour.max() + 1
-    sums = np.bincount(hour, gains - gain) if hours >= _LEAST_HOURS else gains - gain
-    half = _Z_95 * math.sqrt(sums @ sums) / len(gains)
-    return Share(gain, gain - half, gain + half)
+    gains = outcomes.on_time(strategy) - outcomes.on_time(rival)
+    return mean_of(gains[chosen], outcomes.draw[chosen])
 
 
 def _against_solved_once(outcomes: Outcomes, strategy: str, chosen: Bools) -> list[float]:

@@ -102,9 +102,9 @@ def test_solved_once_never_sees_a_later_forecast(at_b_s):
     at_b, ways = Vertex(road_map.node("B"), T + at_b_s, [first]), {}
     for name in (SOLVED_ONCE, EVERY_VERTEX):
         strategy = STRATEGIES[name]()
-        strategy.next_segment(Knowledge(calm, calm, calm), goal, start)
+        strategy.route(Knowledge(calm, calm, calm), goal, start)
         later = Knowledge(calm, jammed(calm, "BC", 2000), calm)
-        ways[name] = NETWORK.segment_ids[strategy.next_segment(later, goal, at_b)]
+        ways[name] = NETWORK.segment_ids[strategy.route(later, goal, at_b)[0]]
     assert ways == {SOLVED_ONCE: "BC", EVERY_VERTEX: "BE"}
 
 
