@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.sumo import scenario
 from benchmarks.sumo.fleet import Fleet
 from benchmarks.sumo.observer import Observer
-from benchmarks.sumo.traffic import Fixes, Incident, Morning
+from benchmarks.sumo.traffic import Incident, Morning
 from pipeline.evaluation.strategies import fastest_drive
 from pipeline.moments.link_times import LinkTimes
 from pipeline.routing.drives import Drive
@@ -18,7 +18,7 @@ from pipeline.routing.road_map import RoadMap
 from pipeline.routing.snapshot import Snapshot
 from pipeline.simulation.sampling import sample_trips
 
-NOWCAST_EVERY_S = 30
+_NOWCAST_EVERY_S = 30
 _STEER_EVERY_S = 2
 _OVERTIME_S = 1800  # a trip that is still under way then has never arrived
 
@@ -38,7 +38,6 @@ class Record:
     """Of one morning."""
 
     incidents: list[Incident]
-    fixes: dict[float, Fixes]  # by when duetime read them
     truth: LinkTimes
     jams: dict  # by the time of the nowcast
     departures: list[Departure]
@@ -52,7 +51,7 @@ def watch(town, seed, start):
         fixes = {}
         while morning.now < start + scenario.MORNING_S:
             morning.step()
-            if morning.now % NOWCAST_EVERY_S == 0:
+            if morning.now % _NOWCAST_EVERY_S == 0:
                 fixes[morning.now] = morning.take_fixes()
     return fixes
 
@@ -61,12 +60,11 @@ def guide(town, seed, start, memory, strategies, budget_ratio):
     """Each budget is that multiple of its trip's usual time. `memory` learns from the GPS."""
     trips, observer = _trips(town, seed, start), Observer(town.network, memory, start)
     fleet, end = Fleet(town, strategies, len(trips), seed), start + scenario.MORNING_S
-    fixes, jams, departures = {}, {}, []
+    jams, departures = {}, []
     with Morning(town, seed, start) as morning:
         while (now := morning.now) < end + _OVERTIME_S * bool(fleet):
-            if now % NOWCAST_EVERY_S == 0:
-                fixes[now] = morning.take_fixes()
-                observer.take(fixes[now], now)
+            if now % _NOWCAST_EVERY_S == 0:
+                observer.take(morning.take_fixes(), now)
                 known = observer.knowledge(now)
                 jams[now] = known.live.nowcast.jams
             while (number := len(departures)) < len(trips) and trips[number].depart <= now:
@@ -82,7 +80,7 @@ def guide(town, seed, start, memory, strategies, budget_ratio):
     took_s = {name: arrival - departs for name, arrival in fleet.arrival.items()}
     teleported = {fleet.trip_of[one] for one in morning.teleported & fleet.trip_of.keys()}
     truth = morning.true_link_times()
-    return Record(morning.incidents, fixes, truth, jams, departures, took_s, len(teleported))
+    return Record(morning.incidents, truth, jams, departures, took_s, len(teleported))
 
 
 def _trips(town, seed, start):

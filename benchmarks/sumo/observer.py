@@ -1,4 +1,4 @@
-"""duetime's stages from GPS to a router's snapshot, in one process and on the simulation's clock."""
+"""duetime's stages from GPS to a router's snapshot, in one process, on SUMO's clock."""
 
 from datetime import UTC
 

@@ -46,11 +46,11 @@ class Town:
 def _cut(osm_file, target):
     """The public streets inside the box, with their signals and turn restrictions."""
     west, south, east, north = scenario.BOX
-    nodes, ways = {}, set()
+    nodes, ways = set(), set()
     with osmium.SimpleWriter(target, overwrite=True) as writer:
         for one in osmium.FileProcessor(osm_file):
             if one.is_node() and west < one.lon < east and south < one.lat < north:
-                nodes[one.id] = True
+                nodes.add(one.id)
                 writer.add(one)
             elif one.is_way() and one.tags.get("highway", "").removesuffix("_link") in _STREETS:
                 runs = groupby((node.ref for node in one.nodes), nodes.__contains__)
@@ -59,8 +59,11 @@ def _cut(osm_file, target):
                     ways.add(one.id)
                     writer.add(one.replace(nodes=inside))
             elif one.is_relation() and one.tags.get("type") == "restriction":
-                if all(part.ref in (ways if part.type == "w" else nodes) for part in one.members):
+                kept = {"n": nodes, "w": ways}
+                if all(part.ref in kept.get(part.type, ()) for part in one.members):
                     writer.add(one)
+    if not ways:
+        raise SystemExit(f"{osm_file} has no street inside scenario.BOX, {scenario.BOX}")
 
 
 def _convert(streets, net_file):
@@ -68,7 +71,8 @@ def _convert(streets, net_file):
     options = (
         "--keep-edges.by-vclass passenger --no-internal-links --no-turnarounds.except-deadend "
         "--tls.guess-signals --tls.discard-simple --tls.join --osm.turn-lanes --no-warnings "
-        f"--junctions.join --junctions.join-dist 20 --output.original-names --tls.cycle.time {scenario.SIGNAL_CYCLE_S}"
+        "--junctions.join --junctions.join-dist 20 --output.original-names "
+        f"--tls.cycle.time {scenario.SIGNAL_CYCLE_S}"
     )
     types = SUMO_HOME / "data/typemap"
     urban = f"{types / 'osmNetconvert.typ.xml'},{types / 'osmNetconvertUrbanDe.typ.xml'}"
