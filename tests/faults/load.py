@@ -195,7 +195,8 @@ class Load:
         # An earlier jam on the route would make it unclear which the trip was told of.
         if len(route) > 1 and set(route).isdisjoint(self.sent.jams.values()):
             segment_id = route[0]  # any other, it might be led round first
-            row = segment_id, time.time() - 900, 900.0
+            # Dated ahead, or a forecast might take it in while the routers are down.
+            row = segment_id, time.time() + 300, 600.0
             crawls = [_link_time(*row) | {"vehicle_id": f"{trip_id}-{one}"} for one in range(8)]
             self._send("link-times", crawls, MIXED)
             self.sent.link_times += [row] * len(crawls)

@@ -6,9 +6,10 @@ from msgspec.structs import replace as changed
 from tests.faults.run import run_faults
 
 # Kafka's being away drops its connections too, and a restart is a worker leaving and joining.
+# Those that wait for the roles to catch up come first, before any role has to start again.
 KINDS = [
-    *("refuse_letters", "freeze", "drop_postgres", "cut_logs", "refuse_decisions"),
-    *("pass_retention", "restart_postgres", "terminate", "kafka_away", "kill"),
+    *("refuse_letters", "cut_logs", "refuse_decisions", "pass_retention", "freeze"),
+    *("drop_postgres", "kafka_away", "terminate", "kill", "restart_postgres"),
 ]
 
 
