@@ -39,7 +39,9 @@ def check(way, scratch):
         ).stdout
 
     commit = run("git", "-C", readme.ROOT, "rev-parse", "HEAD").strip()
-    source, pip = f"git+{readme.ROOT.as_uri()}@{commit}", [programs / "pip", "--quiet"]
+    # Older versions of pip take no URL without a host.
+    source = f"git+{readme.ROOT.as_uri().replace('//', '//localhost', 1)}@{commit}"
+    pip = [programs / "pip", "--quiet"]
     run(sys.executable, "-m", "venv", programs.parent)
     if way == "wheel":
         run(*pip, "wheel", "--no-deps", "--wheel-dir", scratch, source)
