@@ -10,6 +10,7 @@ from kafka.protocol.consumer import (
     FetchRequest,
     FetchResponse,
     HeartbeatResponse,
+    LeaveGroupRequest,
     ListOffsetsRequest,
     ListOffsetsResponse,
 )
@@ -65,6 +66,8 @@ class BrokerFaults:
         key, version = struct.unpack_from(">hh", request)
         moved = any(log.pieces != [(0, 0)] for log in list(self.logs.values()))
         is_denied = (group := self.denied_group) and group.encode() in request
+        if is_denied and key == LeaveGroupRequest.API_KEY:  # refused too, so the member stays
+            request = request.replace(group.encode(), group.upper().encode())
         for applies, request_type, answer_type, editor in [
             (True, ProduceRequest, ProduceResponse, self._produce),
             (moved, FetchRequest, FetchResponse, self._fetch),
