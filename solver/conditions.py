@@ -137,14 +137,15 @@ class Conditions:
 
     def parts(self, route: ArrayLike) -> tuple[Ints, Floats, Floats]:
         """(real segments, from_fraction, to_fraction): what a route drives of which segments."""
-        segments, count = self.checked_route(route), self.graph.segment_count
-        starts, ends = np.zeros(len(segments)), np.ones(len(segments))
-        if len(self.roads.parts):
-            for index in (segments >= count).nonzero()[0].tolist():
-                part = self.roads.parts[segments[index] - count]
-                segments[index] = part["segment"]
-                starts[index], ends[index] = part["from_fraction"], part["to_fraction"]
-        return self.graph.original.take(segments), starts, ends
+        return self.traverse(route, 0.0)[:3]
+
+    def traverse(
+        self, route: ArrayLike, depart: float
+    ) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+        """`parts` and then `moments_along`, for little more than the cost of one."""
+        if not math.isfinite(depart):
+            raise ValueError("the departure must be finite")
+        return _traverse(self.roads, self.graph.original, self.checked_route(route), float(depart))
 
     def locate(self, node: int, driven: Sequence[int]) -> tuple[int, int | None]:
         """(node, came_by) for a vehicle at `node`, which has driven these segments in this order.
@@ -218,9 +219,7 @@ class Conditions:
 
     def moments_along(self, route: ArrayLike, depart: float) -> tuple[Floats, Floats]:
         """Each segment's (mean_s, std_s), at the time at which mean times lead into it."""
-        if not math.isfinite(depart):
-            raise ValueError("the departure must be finite")
-        return _moments_along(self.roads, self.checked_route(route), float(depart))
+        return self.traverse(route, depart)[3:]
 
     def checked_route(self, route: ArrayLike) -> Ints:
         count, parts = self.graph.segment_count, self.roads.parts
@@ -279,9 +278,18 @@ def _closed_table(graph: Graph, closures: Sequence[Closure], bars: Floats) -> Fl
 
 
 @brief_kernel
-def _moments_along(roads: Roads, route: Ints, depart: float) -> tuple[Floats, Floats]:
-    mean_s, std_s, total_s = np.empty(len(route)), np.empty(len(route)), 0.0
-    for index in range(len(route)):
-        mean_s[index], std_s[index], _, _, _ = spell_at(roads, route[index], depart + total_s)
+def _traverse(
+    roads: Roads, original: Ints, route: Ints, depart: float
+) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+    count, total_s = len(route), 0.0
+    segments, starts, ends = np.empty(count, np.int32), np.empty(count), np.empty(count)
+    mean_s, std_s = np.empty(count), np.empty(count)
+    for index in range(count):
+        segment, starts[index], ends[index] = route[index], 0.0, 1.0
+        mean_s[index], std_s[index], _, _, _ = spell_at(roads, segment, depart + total_s)
         total_s += mean_s[index]
-    return mean_s, std_s
+        if segment >= len(original):
+            part = roads.parts[segment - len(original)]
+            segment, starts[index], ends[index] = part.segment, part.from_fraction, part.to_fraction
+        segments[index] = original[segment]
+    return segments, starts, ends, mean_s, std_s

@@ -115,6 +115,8 @@ class Policy:
             return None
         left = route[len(route) - 1 - starts[::-1].tolist().index(node) :]
         plan = plan_along(conditions.roads, conditions.traced(left, came_by), rest)
+        if plan and self._plan:
+            plan = plan._replace(fastest=self._plan.fastest)
         return plan and Policy(conditions, rest, plan)
 
     def covers(self, node: int, time: float, came_by: int | None = None) -> bool:

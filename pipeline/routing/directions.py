@@ -74,7 +74,7 @@ def manoeuvres(
     """
     network, (entering, leaving) = road_map.network, road_map.bearings
     ahead_m, before = 0.0, came_by
-    lengths_m = (network.length_m.take(drive.segments) * drive.share).tolist()
+    lengths_m = drive.lengths_m(network)
     for index, segment in enumerate(drive.segments.tolist()):
         if before is not None:
             angle = (entering.item(segment) - leaving.item(before) + 180) % 360 - 180

@@ -61,8 +61,7 @@ class Drive:
     @classmethod
     def of(cls, conditions: Conditions, route: Sequence[int], depart: float) -> Self:
         """For a route that the solver found in these conditions."""
-        found = np.array(route, np.int64)
-        return cls(depart, *conditions.parts(found), *conditions.moments_along(found, depart))
+        return cls(depart, *conditions.traverse(route, depart))
 
     @classmethod
     def along(cls, conditions: Conditions, route: KnownRoute, depart: float) -> Self:
@@ -81,8 +80,12 @@ class Drive:
     def share(self) -> Floats:
         return self.to_fraction - self.from_fraction
 
+    def lengths_m(self, network: Network) -> list[float]:
+        # Not by `take` or `@`, which give up the GIL however short the route.
+        return (network.length_m[self.segments] * self.share).tolist()
+
     def distance_m(self, network: Network) -> float:
-        return round(float(network.length_m.take(self.segments) @ self.share), 1)
+        return round(sum(self.lengths_m(network), 0.0), 1)
 
     def segment_ids(self, network: Network) -> list[str]:
         return list(map(network.segment_ids.__getitem__, self.segments.tolist()))
