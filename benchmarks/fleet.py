@@ -7,6 +7,7 @@ off. After a steady minute a new forecast lands, and they drive on for another.
 import argparse
 import asyncio
 import gc
+import os
 import subprocess
 import time
 from contextlib import contextmanager, suppress
@@ -20,19 +21,20 @@ from benchmarks.fleet_vehicles import Vehicles
 from benchmarks.measuring import peak_memory_mb
 from benchmarks.release import RUNS, python_of, span, versions
 from benchmarks.solver_city import START, invent_times
+from benchmarks.trimmed_servers import trimmed_servers
 from pipeline.forecast.calendar import HORIZONS
 from pipeline.forecast.lognormal import LEAST_MEAN_S, parameters
 from pipeline.forecast.network_forecast import Evidence
 from pipeline.moments.statistics import BIN_S
 from pipeline.settings import Settings
 from pipeline.stack import processes
-from pipeline.stack.servers import throwaway_servers
 from pipeline.store.activity import live_workers
 from pipeline.store.database import Database
 from pipeline.store.networks import read_network
 
 _START_WITHIN_S, _FINISH_WITHIN_S = 300.0, 10.0
 _FORECAST_CHANGE = 0.1  # in log time, for each segment
+_DECISIONS_KEPT_MB = 2  # the embedded broker stands still while it copies what it keeps
 _PHASES = ("steady", "new forecast")
 
 
@@ -82,25 +84,23 @@ def running_router(folder, settings, database, network_file):
 
 
 def cpu_seconds(router, servers):
-    def used(process, *, children=False):
-        root, total = psutil.Process(process.pid), 0.0
-        for one in [root, *(root.children() if children else [])]:
+    def used(name, pid):
+        root, total = psutil.Process(pid), 0.0
+        for one in [root, *(root.children() if name == "PostgreSQL" else [])]:
             with suppress(psutil.Error):
                 total += sum(one.cpu_times()[:2])
         return total
 
-    return {
-        "router": used(router),
-        "PostgreSQL": used(servers.postgres.process, children=True),
-        "broker": used(servers.broker.process),
-        "vehicles": time.process_time(),
-    }
+    pids = {"router": router.pid, **servers.pids, "vehicles": os.getpid()}
+    return {name: used(name, pid) for name, pid in pids.items()}
 
 
 def run_once(folder, network_file, trips, phase_s):
     """Figures by name."""
     with (
-        throwaway_servers(Settings(log_level="WARNING")) as servers,
+        trimmed_servers(
+            Settings(log_level="WARNING", broker_keep_mb=_DECISIONS_KEPT_MB)
+        ) as servers,
         Database(servers.settings) as database,
         running_router(folder, servers.settings, database, network_file) as router,
     ):
