@@ -1,6 +1,7 @@
 """Users' files of trips and of forecasts."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -97,15 +98,14 @@ def way_from_row(row: Mapping[str, Any], network: Network) -> dict[str, Any]:
 
 def route_from_text(text: str) -> GivenRoute:
     """A JSON array of segment ids, or a line in GeoJSON or WKT."""
-    try:
+    with suppress(msgspec.MsgspecError, shapely.errors.ShapelyError, RecursionError):
         if text.startswith(("[", "{")):
             return msgspec.json.decode(text, type=GivenRoute)
-        line = shapely.from_wkt(text.rpartition(";")[2])
-        return msgspec.convert(msgspec.to_builtins(line.__geo_interface__), RouteLine)
-    except (msgspec.MsgspecError, shapely.errors.ShapelyError, RecursionError):
-        raise InputError(
-            "route must be a JSON array of segment ids, or a LINESTRING in WKT or GeoJSON"
-        ) from None
+        # GEOS follows nested collections until its stack ends, and shapely holds no curves.
+        if (wkt := text.rpartition(";")[2]).lstrip().upper().startswith("LINESTRING"):
+            line = shapely.from_wkt(wkt)
+            return msgspec.convert(msgspec.to_builtins(line.__geo_interface__), RouteLine)
+    raise InputError("route must be a JSON array of segment ids, or a LINESTRING in WKT or GeoJSON")
 
 
 def read_trips(

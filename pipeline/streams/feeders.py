@@ -169,7 +169,7 @@ class _RoadFeeder(_EventFeeder):
         self._placing: tuple[int, ClosedSegments] | None = None  # with the network's version
 
     def _send_file(self, source: Source, report: Report) -> Iterator[int]:
-        if source.opening.startswith("<"):
+        if source.is_xml:
             yield from self._send_published(list(xml_incidents(source)), source.name)
             return
         editions: list[list[Any]] = []
