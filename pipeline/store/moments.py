@@ -13,16 +13,19 @@ from pipeline.store.moment_partitions import partitions_between, partitions_for
 from pipeline.store.networks import StoredNetwork
 
 MOMENT_TYPES = (np.int32, np.int32, np.float64, np.float64, np.float64, np.float64)
+# Emptied before use and not after, so that mostly the commit does it, which costs nothing a row.
+_NEW_STAGING = """
+    CREATE TEMP TABLE IF NOT EXISTS new_moments (LIKE moment_sums) ON COMMIT DELETE ROWS;
+    DELETE FROM new_moments;"""
 
 
 def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None:
     """Merge into what is stored, by the same update as `Moments.merge`."""
     if not len(moments):
         return
-    staging = (
-        "CREATE TEMP TABLE IF NOT EXISTS new_moments (LIKE moment_sums) ON COMMIT DELETE ROWS;"
-    )
-    for partition in partitions_for(cursor, moments.bin, after=staging):
+    for number, partition in enumerate(partitions_for(cursor, moments.bin, after=_NEW_STAGING)):
+        if number:
+            cursor.execute(_NEW_STAGING)
         own = moments.between(partition.first_bin, partition.end_bin)
         columns = [own.bin, stored.keys[own.segment], own.count, own.samples, own.mean_s, own.m2]
         copy_in(cursor, "new_moments", list(map(np.asarray, columns, MOMENT_TYPES)))
@@ -32,8 +35,7 @@ def add_moments(cursor: Cursor, stored: StoredNetwork, moments: Moments) -> None
 def _merge_new_moments(cursor: Cursor, table: str) -> None:
     # Every worker locks rows in key order, so none can deadlock with another.
     cursor.execute(
-        f"""WITH taken AS (DELETE FROM new_moments RETURNING *)
-           INSERT INTO {table} AS was SELECT * FROM taken ORDER BY bin, segment_key
+        f"""INSERT INTO {table} AS was SELECT * FROM new_moments ORDER BY bin, segment_key
            ON CONFLICT (bin, segment_key) DO UPDATE SET
                count = was.count + excluded.count,
                samples = was.samples + excluded.samples,
