@@ -69,8 +69,8 @@ class TripEventHandler:
         if messages:
             started = time.monotonic()
             self._worker.process(messages, self._handle_batch, wait=False)
-            if time.monotonic() - started > _SLOW_BATCH_S:
-                self._policies.ease_off(_EASE_OFF_S)
+            if (took_s := time.monotonic() - started) > _SLOW_BATCH_S:
+                self._policies.ease_off(took_s + _EASE_OFF_S)
         else:
             # Read a new forecast while nobody is waiting.
             self._worker.database.run(self._refresh)
