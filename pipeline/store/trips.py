@@ -1,6 +1,6 @@
 """Trips and their decisions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 from psycopg2.extras import execute_values
@@ -65,16 +65,6 @@ def lock_waiting_trips(cursor: Cursor, received_by: float) -> dict[str, Trip]:
 def waiting_since(cursor: Cursor) -> float | None:
     """When the event came that has waited longest for its turn."""
     return one_value(cursor, "SELECT min(waiting_since) FROM trips")
-
-
-def unchanged_trips(cursor: Cursor, next_seqs: Mapping[str, int]) -> list[str]:
-    """Those that are under way, and have had no decision since."""
-    cursor.execute(
-        "SELECT state FROM trips WHERE under_way AND trip_id = ANY(%s) ORDER BY trip_id",
-        [list(next_seqs)],
-    )
-    trips = (_decode_trip(state) for (state,) in cursor)
-    return [trip.trip_id for trip in trips if trip.next_seq == next_seqs[trip.trip_id]]
 
 
 def write_trips(cursor: Cursor, trips: Iterable[Trip]) -> None:

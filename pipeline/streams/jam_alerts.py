@@ -1,12 +1,12 @@
 """Asks for a new decision for each of this router's trips that is heading into a new jam."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 
 from pipeline.routing.snapshot import Snapshot
 from pipeline.store.offsets import Partition
-from pipeline.store.trips import read_trips_under_way, unchanged_trips
+from pipeline.store.trips import read_trips_under_way
 from pipeline.streams.batch import Batch
 from pipeline.streams.clients import home_partition
 from pipeline.streams.publisher import outgoing
@@ -34,14 +34,14 @@ class JamAlerts:
 
     def send(self, snapshot: Snapshot) -> None:
         if self._partitions and (jammed := self._watch.newly_jammed(snapshot)):
-            self._worker.process([], partial(self._ask_to_look_again, next_seqs=jammed))
+            self._worker.process([], partial(self._ask_to_look_again, trip_ids=jammed))
 
-    def _ask_to_look_again(self, batch: Batch, next_seqs: Mapping[str, int]) -> None:
+    def _ask_to_look_again(self, batch: Batch, trip_ids: list[str]) -> None:
         """By way of the topic, so that it takes its turn with the trip's own events.
 
         It goes to a partition of ours: another router may not have seen the jam yet.
         """
-        for trip_id in unchanged_trips(batch.cursor, next_seqs):
+        for trip_id in trip_ids:
             home = self._home_of(trip_id)
             partition = home if home in self._partitions else self._partitions[0]
             message = outgoing(TRIP_EVENTS, TripReroute(trip_id, jam=True))

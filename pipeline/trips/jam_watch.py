@@ -14,7 +14,6 @@ HEARD_WITHIN_S = 1800.0
 
 class _Heard(NamedTuple):
     plan: list[str]
-    next_seq: int
     at: float
 
 
@@ -27,7 +26,7 @@ class JamWatch:
         for trip in trips:
             self._plans.pop(trip.trip_id, None)
             if trip.journey and trip.under_way:
-                self._plans[trip.trip_id] = _Heard(trip.journey.plan, trip.next_seq, now)
+                self._plans[trip.trip_id] = _Heard(trip.journey.plan, now)
         while self._plans and next(iter(self._plans.values())).at < now - HEARD_WITHIN_S:
             self._plans.popitem(last=False)
 
@@ -36,14 +35,11 @@ class JamWatch:
         self.follow(trips, now)
         self._told = Nowcast()
 
-    def newly_jammed(self, snapshot: Snapshot) -> dict[str, int]:
-        """The trips that cross a jam which has formed or grown since the last call.
-
-        Each comes with its `next_seq` as last seen here, since another router may have it by now.
-        """
+    def newly_jammed(self, snapshot: Snapshot) -> list[str]:
+        """The trips that cross a jam which has formed or grown since the last call."""
         if snapshot.nowcast is self._told:
-            return {}
+            return []
         formed, self._told = snapshot.nowcast.new_jams(self._told), snapshot.nowcast
         ids = {snapshot.network.segment_ids[segment] for segment in formed.tolist()}
         heard = self._plans.items() if ids else ()
-        return {trip_id: one.next_seq for trip_id, one in heard if not ids.isdisjoint(one.plan)}
+        return [trip_id for trip_id, one in heard if not ids.isdisjoint(one.plan)]

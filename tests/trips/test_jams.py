@@ -42,12 +42,12 @@ def test_a_jam_ahead_gives_a_new_route_and_its_end_gives_the_old_one_back():
     trip, watch = under_way(), JamWatch()
     watch.follow([trip.state], 0)
     report(trip, "BC", 400)
-    assert watch.newly_jammed(trip.policies.snapshot) == {"t": 1}
+    assert watch.newly_jammed(trip.policies.snapshot) == ["t"]
     decision = trip.one(TripReroute("t", jam=True))
     assert decision.route[-3:] == ["BE", "EF", "FD"]
     assert decision.notices == ["This route avoids a jam on segment BC, which 6 vehicles have met."]
     report(trip, "BC", 30)
-    assert watch.newly_jammed(trip.policies.snapshot) == {}
+    assert watch.newly_jammed(trip.policies.snapshot) == []
     assert trip.vertex("A", 60).route == ["AB", "BC", "CD"]
 
 
@@ -64,9 +64,9 @@ def test_a_jam_with_no_way_round_lowers_the_chance():
 def test_a_new_router_tells_of_a_jam_unless_the_driver_has_heard():
     trip, watch, ask = under_way(), JamWatch(), TripReroute("t", jam=True)
     report(trip, "AB", 400)
-    assert watch.newly_jammed(trip.policies.snapshot) == {}
+    assert watch.newly_jammed(trip.policies.snapshot) == []
     watch.take_over([trip.state], 0)
-    assert watch.newly_jammed(trip.policies.snapshot) == {"t": 1}
+    assert watch.newly_jammed(trip.policies.snapshot) == ["t"]
     assert [len(trip.all(ask)) for _ in range(2)] == [1, 0]
     report(trip, "AB", 900)
     assert [len(trip.all(ask)) for _ in range(2)] == [1, 0]
@@ -81,7 +81,7 @@ def test_a_jam_elsewhere_solves_nothing(monkeypatch):
     watch.follow([trip.state], 0)
     report(trip, "EF", 400)
     monkeypatch.delattr(policies_module, "solve")
-    assert watch.newly_jammed(trip.policies.snapshot) == {}
+    assert watch.newly_jammed(trip.policies.snapshot) == []
     assert trip.all(TripReroute("t", jam=True)) == []
     assert trip.vertex("Y", 30).route == ["YA", "AB", "BC", "CD"]
 
