@@ -18,7 +18,7 @@ from solver import Advice, Conditions, Policy, solve
 
 # A new forecast makes every policy stale at once. This many are solved in the background.
 MANY_TRIPS = 200
-STALE_GRACE_S = 300.0
+STALE_GRACE_S = float(BIN_S)  # until the next forecast is due
 _SOLVED_BY_SHARE = 0.9  # of the grace
 # A nowcast that moves the rest of a route by less than either is not worth a solve.
 _DRIFT_SHARE, _DRIFT_S = 0.01, 3.0
