@@ -28,7 +28,7 @@ class ReadOptions:
     @classmethod
     def from_flags(cls, columns: str | Sequence[str] | None, timezone: str | None) -> Self:
         flags = cls(parse_pairs(columns), zone_of(timezone) if timezone else None)
-        # Importing pydantic takes longer than a small route does.
+        # Importing the settings takes longer than a small route does.
         if not any(name.upper().startswith("DUETIME_") for name in os.environ):
             return flags
         from pipeline.settings import Settings
