@@ -26,6 +26,10 @@ class ForeignSender:
         assert self._producer.flush(120) == 0
         assert self._errors == []
 
+    def close(self):
+        self._producer.purge()
+        self._producer.close()
+
     def _note(self, error, _):
         if error:
             self._errors.append(error)

@@ -45,7 +45,7 @@ def test_shuffled_batches_from_two_workers_teach_the_same_as_one_file(database, 
         )
     assert database.run(lambda cursor: learn_dependence(cursor, UNTIL)) == offline
 
-    database.run(prune)
+    database.run(lambda cursor: prune(cursor, most_trips=1000))
     assert sampled_rows(database) == len(Runs.of(rows).lowest_ranks()) < len(rows) / 5
     assert database.run(lambda cursor: learn_dependence(cursor, UNTIL)) == offline
     assert database.run(lambda cursor: learn_dependence(cursor, UNTIL + 999 * DAY_S)) == offline
@@ -56,7 +56,7 @@ def test_only_newer_periods_displace_a_sample(database, stored):
     ids = np.full(len(times), "van", object)
     rows = LinkTimes.of(np.zeros(len(times)), times, np.ones(len(times)), vehicle_id=ids)
     database.run(lambda cursor: record_link_times(cursor, stored, rows))
-    database.run(prune)
+    database.run(lambda cursor: prune(cursor, most_trips=1000))
     assert sampled_rows(database) == MAX_PERIODS
 
 

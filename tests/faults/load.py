@@ -50,6 +50,9 @@ class Load:
         self.sent = Sent()
         self.pause = threading.Lock()
 
+    def close(self):
+        self._foreign.close()
+
     @property
     def _now(self):
         return self._start + TICK_S * self._ticks

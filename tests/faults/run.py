@@ -4,7 +4,7 @@ import random
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -71,7 +71,7 @@ def run_faults(kinds, *, seed, pause_s, outage_s, freeze_s):
         workers = Workers(settings, freeze_s)
         cleanup.callback(workers.stop)
 
-        load, stop = Load(stack, seed), threading.Event()
+        load, stop = cleanup.enter_context(closing(Load(stack, seed))), threading.Event()
         sending = cleanup.enter_context(ThreadPoolExecutor(1)).submit(load.run, stop)
         cleanup.callback(stop.set)
         injector = Injector(stack, workers, gateway, postgres, load, outage_s)

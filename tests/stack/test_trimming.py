@@ -137,6 +137,9 @@ def test_outside_clients_send_and_read_through_many_rewrites(up, caplog):
             if min(len(by_confluent), len(by_plain)) >= count:
                 break
     sending.join()
+    # Or they would go on looking for the broker, and say so in later tests' output.
+    idempotent.close()
+    transactional.close()
     assert by_confluent == by_plain == [numbered(number) for number in range(count)]
     assert {one.message for one in caplog.records if one.name == trimming.log.name} == {
         "trimmed the broker"

@@ -4,6 +4,7 @@ import itertools
 import json
 import math
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import numpy as np
@@ -167,8 +168,10 @@ def drive(vehicle_id, seconds):
 def test_librdkafka_with_any_key_or_none_gives_what_our_own_sender_does(settings):
     drives = [drive(f"van {number}", 600 + 15 * number) for number in range(8)]
     fixes = sorted(itertools.chain(*drives), key=lambda fix: fix.time)
-    with running(settings, NETWORK, roles=["ingest", "router"]) as stack:
-        sender = ForeignSender(stack.settings)
+    with (
+        running(settings, NETWORK, roles=["ingest", "router"]) as stack,
+        closing(ForeignSender(stack.settings)) as sender,
+    ):
         for turn, first in enumerate(range(0, len(fixes), 20)):
             some = fixes[first : first + 20]
             plain = [{name: getattr(fix, name) for name in fix.__struct_fields__} for fix in some]

@@ -1,31 +1,28 @@
 """Trip events from confluent-kafka, whose partitioner is not ours, and with no key at all."""
 
-import json
 from collections import defaultdict
-
-from confluent_kafka import Producer
+from contextlib import closing
 
 from pipeline.stack.servers import Servers
 from pipeline.stack.supervisor import Supervisor
-from pipeline.streams.clients import brokers
 from schemas.messages import TripStart
 from schemas.topics import TRIP_EVENTS
 from tests.maps import draw
 from tests.running import collect, query, running
+from tests.senders import ForeignSender
 
 T = 1_700_000_400
 NETWORK = draw("A---B---C---D", "ABCD")
 
 
 def test_two_routers_follow_trips_whose_events_lie_on_any_partition(settings):
-    with running(settings, NETWORK, roles=[]) as stack:
-        producer = Producer(
-            {"bootstrap.servers": brokers(stack.settings)[0], "sticky.partitioning.linger.ms": 0}
-        )
+    with (
+        running(settings, NETWORK, roles=[]) as stack,
+        closing(ForeignSender(stack.settings)) as sender,
+    ):
 
         def send(trip_id, key, **event):
-            value = json.dumps({"trip_id": trip_id} | event)
-            producer.produce(stack.settings.topic(TRIP_EVENTS), value, key)
+            sender.send(TRIP_EVENTS.name, {"trip_id": trip_id} | event, key)
 
         def drive(name):
             mixed, unkeyed = ([f"{name}-{kind}{at}" for at in range(20)] for kind in "mu")
@@ -39,7 +36,7 @@ def test_two_routers_follow_trips_whose_events_lie_on_any_partition(settings):
                     key = one if one in mixed else None
                     send(one, key, type="vertex", time=T + 50 * step, node=node)
             send(f"{name}-unknown", f"{name}-unknown", type="vertex", time=T, node="B")
-            assert producer.flush(30) == 0
+            sender.flush()
             return {one: list("ABCD") for one in mixed + unkeyed} | {f"{name}-unknown": [None]}
 
         def heard():
