@@ -26,6 +26,7 @@ from pipeline.streams.bins import close_bins
 from pipeline.streams.catch_up import CatchUp
 from pipeline.streams.gps import GpsIngest
 from pipeline.streams.past_trips import store_past_trips
+from pipeline.streams.pieces import in_pieces
 from pipeline.streams.resequencer import Resequencer
 from pipeline.streams.sensor_readings import SensorIngest
 from pipeline.streams.worker import Worker
@@ -126,8 +127,8 @@ class _Ingest:
         return {f"{topic}/{shard}": reader.convert(batch, some) for shard, some in due.items()}
 
     def _read_link_times(self, batch: Batch, messages: list[Message]) -> LinkTimes:
-        parts = []
-        for some in _in_pieces(messages):
+        parts, sizes = [], (len(message.value or b"") for message in messages)
+        for some in in_pieces(messages, sizes, _PIECE_BYTES):
             records = batch.records(LINK_TIMES, some)
             link_times, reasons = check_link_times(
                 records.items, self._stored.network, self._stored.timezone, time.time()
@@ -152,15 +153,6 @@ def _by_partition(messages: list[Message]) -> list[tuple[int, list[Message]]]:
     for message in messages:
         groups[message.partition].append(message)
     return sorted(groups.items())
-
-
-def _in_pieces(messages: list[Message]) -> Iterator[list[Message]]:
-    start = size = 0
-    for end, message in enumerate(messages, 1):
-        size += len(message.value or b"")
-        if size >= _PIECE_BYTES or end == len(messages):
-            yield messages[start:end]
-            start, size = end, 0
 
 
 def _newest_first(link_times: LinkTimes) -> Iterator[tuple[str, float]]:

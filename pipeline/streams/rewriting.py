@@ -3,7 +3,7 @@
 The topic is deleted and made again, and what is kept goes back at the offsets that it had.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from kafka.protocol import admin, consumer, metadata, producer
 from pipeline.errors import ServerError
 from pipeline.streams.frames import FrameSocket
 from pipeline.streams.ledger import Commit
+from pipeline.streams.pieces import in_pieces
 from pipeline.streams.record_batches import (
     anonymous,
     merged,
@@ -102,7 +103,8 @@ class TopicRewriter:
         request = creating(topics=[topic], timeout_ms=_WAIT_MS)
         created = _checked(*self._ask(request, admin.CreateTopicsResponse, 7).topics)
         for number, tail in tails.items():
-            for batches in _in_requests([*placeholders(tail.start), *tail.batches]):
+            every = [*placeholders(tail.start), *tail.batches]
+            for batches in in_pieces(every, map(len, every), _REQUEST_BYTES):
                 self._produce(number, batches)
         return created.topic_id.bytes
 
@@ -156,12 +158,3 @@ def _checked(part: Any) -> Any:
     if part.error_code:
         raise ServerError(f"the broker answered {errors.for_code(part.error_code).__name__}")
     return part
-
-
-def _in_requests(batches: list[bytes]) -> Iterator[list[bytes]]:
-    start = size = 0
-    for end, batch in enumerate(batches, 1):
-        size += len(batch)
-        if size >= _REQUEST_BYTES or end == len(batches):
-            yield batches[start:end]
-            start, size = end, 0

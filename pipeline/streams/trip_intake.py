@@ -2,7 +2,6 @@
 
 import time
 from collections import defaultdict
-from functools import partial
 
 import msgspec
 
@@ -25,22 +24,15 @@ def events_by_trip(batch: Batch, partition_count: int) -> dict[str, list[Receive
     trips_in: dict[Message, set[str]] = defaultdict(set)
     for event, message in zip(records.items, records.origins, strict=True):
         trips_in[message].add(str(event.trip_id))
-    received = {
-        message: partial(
-            Received,
-            message.partition,
-            _is_in_order(message, trip_ids, partition_count),
-            message.timestamp / 1000,
-            now,
-        )
-        for message, trip_ids in trips_in.items()
-    }
+    in_order = {one: _is_in_order(one, ids, partition_count) for one, ids in trips_in.items()}
     events: dict[str, list[Received]] = defaultdict(list)
     for event, message, given in zip(
         records.items, records.origins, records.as_given(), strict=True
     ):
         notices = ignored_notices(unknown_fields(given, event))
-        events[str(event.trip_id)].append(received[message](event, notices))
+        sent_at = message.timestamp / 1000
+        received = Received(message.partition, in_order[message], sent_at, now, event, notices)
+        events[str(event.trip_id)].append(received)
     for refused in batch.refused:
         if (trip_id := _trip_named_in(refused.record)) is not None:
             refusal = Received(refused.partition, True, now, now, refusal=refused.reason)
