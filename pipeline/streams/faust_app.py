@@ -44,6 +44,9 @@ class FaustApp(faust.App):
 
     _new_producer_transport = _new_transport
 
+    def _create_directories(self) -> None:
+        """Faust's are for tables, and go in the working directory, which may be read-only."""
+
 
 class _Transport(driver.Transport):
     Consumer = ExcerptConsumer

@@ -26,6 +26,11 @@ def home(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     monkeypatch.setenv("DUETIME_BROKER_PORT", str(free_port()))
     monkeypatch.setenv("DUETIME_DATA_DIR", str(tmp_path / "data"))
+    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parent))
+    (working := tmp_path / "working").mkdir()
+    monkeypatch.chdir(working)
+    yield
+    assert list(working.iterdir()) == []  # it may be read-only
 
 
 @contextmanager
