@@ -86,6 +86,8 @@ def main() -> None:
     except DuetimeError as error:
         note(f"duetime: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:  # before Typer was there to catch it
+        sys.exit(128 + signal.SIGINT)
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Keep Python from failing again on its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

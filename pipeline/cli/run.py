@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -50,6 +51,11 @@ def run(
     data_dir: DataDir = None,
 ) -> None:
     """Run one role against DUETIME_KAFKA and DUETIME_POSTGRES. Start more to scale out."""
+    # Until a role sets handlers of its own it has nothing to unwind, and a library that is being
+    # imported may swallow a KeyboardInterrupt, or report it as something else.
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, lambda *_: os._exit(0))
+
     from pipeline.logs import configure_logs
     from pipeline.settings import Settings
     from pipeline.stack.discovery import discover
@@ -63,8 +69,6 @@ def run(
     exit_code = 0
     try:
         _run_role(role, settings)
-    except KeyboardInterrupt:
-        pass
     except RestartError as reason:
         log.info("restarting: %s", reason)
         os.execve(sys.executable, sys.orig_argv, os.environ | {_RESTARTED: "1"})

@@ -27,6 +27,18 @@ def ask(command, path):
 
 ask(top := typer.main.get_command(build_app()), [])
 """
+STOPPED_IN_A_LIBRARY = """
+import contextlib, signal
+from pipeline.settings import Settings
+
+def load(**_):
+    with contextlib.suppress(BaseException):
+        signal.raise_signal(signal.SIGTERM)
+    raise SystemExit("it carried on")
+
+Settings.load = load
+import pipeline.__main__
+"""
 NESTED_BARS = """
 from pipeline.progress import compiling, progress
 
@@ -93,3 +105,8 @@ def test_compiling_is_a_bar_on_a_terminal_and_one_line_elsewhere():
     os.close(screen)
     assert process.returncode == 0
     assert all(part in shown.decode() for part in (said, "Estimating", "0:00:00"))
+
+
+def test_a_role_stops_at_once_even_inside_a_library_that_swallows_interrupts():
+    done, _, _ = run(STOPPED_IN_A_LIBRARY, "run", "ingest")
+    assert (done.returncode, done.stderr) == (0, "")
