@@ -11,7 +11,6 @@ from pipeline.feeds.closure_formats import LineClosure
 from pipeline.matching.lines import LineMatcher
 from pipeline.network.geodesy import distance_m
 from pipeline.network.model import Network
-from pipeline.network.spatial import RoadIndex
 
 # Any farther, and the line is more likely on a road that the network lacks.
 _MAX_OFF_M = 30.0
@@ -24,8 +23,7 @@ SCHEDULE_DAYS = 14
 
 class ClosedSegments:
     def __init__(self, network: Network) -> None:
-        self._network, self._roads = network, RoadIndex(network)
-        self._matcher = LineMatcher(network)
+        self._network, self._matcher = network, LineMatcher(network)
 
     def of(self, closure: LineClosure) -> list[str]:
         """Their ids. Raises InputError if the line follows no road."""
@@ -43,12 +41,12 @@ class ClosedSegments:
         return [self._network.segment_ids[segment] for segment in dict.fromkeys(segments)]
 
     def _along(self, lat: Floats, lon: Floats) -> list[int]:
-        route = self._matcher.route_along(lat, lon)
+        route, roads = self._matcher.route_along(lat, lon), self._matcher.roads
         longest_step_m = distance_m(lat[:-1], lon[:-1], lat[1:], lon[1:]).max()
         if route.off_m > _MAX_OFF_M and (
             route.off_m > _MAX_BEND * longest_step_m
             or not all(
-                np.isin(self._roads.near(*point, _MAX_OFF_M).segment, route.segments).any()
+                np.isin(roads.segments_near(*point, _MAX_OFF_M)[0], route.segments).any()
                 for point in zip(lat.tolist(), lon.tolist(), strict=True)
             )
         ):

@@ -61,17 +61,17 @@ _Choices = dict[int, tuple[float, float]]  # by segment: how far along it, and t
 
 class LineMatcher:
     def __init__(self, network: Network) -> None:
-        self._roads = RoadFinder(network)
-        self._length_m: list[float] = self._roads.length_m.tolist()
+        self.roads = RoadFinder(network)
+        self._length_m: list[float] = self.roads.length_m.tolist()
         before, after, banned = turns_from(network, np.arange(network.segment_count))
         before, after = before[~banned], after[~banned]
         self._first_turn = np.searchsorted(before, np.arange(network.segment_count + 1)).tolist()
         self._onto = after.tolist()
-        self._u_turn = (self._roads.reverse[before] == after).tolist()
+        self._u_turn = (self.roads.reverse[before] == after).tolist()
 
     def route_along(self, lat: ArrayLike, lon: ArrayLike) -> LineRoute:
         """Raises InputError, naming the point, if no legal route follows the line."""
-        points = self._roads.project(*_checked_line(lat, lon))
+        points = self.roads.project(*_checked_line(lat, lon))
         kept = _thinned(points)
         ways = [
             _PartialRoute(cost_m, segment, along_m, along_m, None)
@@ -86,7 +86,7 @@ class LineMatcher:
 
     def _choices(self, points: Floats, point: int) -> _Choices:
         place = points[point : point + 1]
-        found = self._roads.within(place, _NEAR_M) or self._roads.within(place, _MAX_OFF_M)
+        found = self.roads.within(place, _NEAR_M) or self.roads.within(place, _MAX_OFF_M)
         if not len(found):
             raise InputError(
                 f"point {point + 1} of the line is over {describe_distance(_MAX_OFF_M)} from any "
@@ -94,8 +94,8 @@ class LineMatcher:
             )
         # A metre off costs more than a metre driven, or cutting the route short would pay.
         costs_m = 2 * found.distance_m + found.distance_m**2 / 4
-        columns = found.segment, self._roads.reverse[found.segment], costs_m
-        alongs_m, choices = self._roads.along_m(found.segment, place), {}
+        columns = found.segment, self.roads.reverse[found.segment], costs_m
+        alongs_m, choices = self.roads.along_m(found.segment, place), {}
         for segment, reverse, cost_m, along_m in zip(
             *(column.tolist() for column in (*columns, alongs_m)), strict=True
         ):
@@ -156,7 +156,7 @@ class LineMatcher:
         if len(segments) == 1 and end_m <= start_m:
             raise InputError("the line cannot be followed: it leads nowhere along any road")
         first, last = start_m / length_m[segments[0]], min(end_m / length_m[segments[-1]], 1.0)
-        lines = self._roads.lines[segments]
+        lines = self.roads.lines[segments]
         lines[-1] = substring(lines[-1], 0.0, end_m)
         lines[0] = substring(lines[0], start_m, length_m[segments[0]])
         samples = shapely.get_coordinates(shapely.LineString(points).segmentize(_SAMPLES_APART_M))

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,8 @@ from pipeline.arrays import Floats, Ints
 from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes
 from pipeline.moments.validation import Checks, numbers
 from pipeline.network.model import Network
-from pipeline.network.spatial import RoadIndex, describe_distance
+from pipeline.network.road_points import RoadFinder
+from pipeline.network.spatial import describe_distance
 from schemas.messages import SensorReading
 
 MAX_SPEED_KPH = 250.0
@@ -67,7 +68,6 @@ class _Streak(NamedTuple):
 class Sensors:
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._roads = RoadIndex(network)
         self._locate = lru_cache(maxsize=100_000)(self._segments_at)
 
     def check(
@@ -105,14 +105,14 @@ class Sensors:
         """`states` holds what earlier calls returned for `readings.sensor`."""
         length_m = self._network.length_m[readings.segment]
         ignored: Counter[str] = Counter()
-        runs = {sensor: _unpack(state) for sensor, state in states.items()}
+        streaks = {sensor: _unpack(state) for sensor, state in states.items()}
         changed: dict[str, _Streak] = {}
         kept = np.zeros(len(length_m), bool)
         columns = readings.time.tolist(), readings.speed_kph.tolist(), readings.count.tolist()
         for row, (sensor, *reading) in enumerate(zip(readings.sensor, *columns, strict=True)):
-            run, fault = _judge(runs.get(sensor), *reading)
-            if run is not None:
-                runs[sensor] = changed[sensor] = run
+            streak, fault = _judge(streaks.get(sensor), *reading)
+            if streak is not None:
+                streaks[sensor] = changed[sensor] = streak
             if fault or length_m[row] == 0:
                 ignored[fault or "segment of no length"] += 1
             else:
@@ -124,8 +124,14 @@ class Sensors:
             np.minimum(seconds, MAX_TRAVEL_TIME_S),
             count=readings.count[kept],
         )
-        packed = {sensor: _STATE.pack(_STATE_VERSION, *run) for sensor, run in changed.items()}
+        packed = {
+            sensor: _STATE.pack(_STATE_VERSION, *streak) for sensor, streak in changed.items()
+        }
         return ConvertedReadings(packed, link_times, ignored)
+
+    @cached_property
+    def _roads(self) -> RoadFinder:
+        return RoadFinder(self._network)
 
     def _segments_at(
         self, lat: float | None, lon: float | None, bearing: float | None
@@ -133,19 +139,20 @@ class Sensors:
         """The segments that a sensor there measures, or the reason why there is none."""
         if lat is None or lon is None:
             return "a reading needs segment_id, or lat and lon"
-        near = self._roads.near(lat, lon, MAX_DISTANCE_M)
+        roads = self._roads
+        segments, distance_m = roads.segments_near(lat, lon, MAX_DISTANCE_M)
         limit = describe_distance(MAX_DISTANCE_M)
-        if not len(near.segment):
-            distance = describe_distance(self._roads.distance_to_road_m(lat, lon))
+        if not len(segments):
+            distance = describe_distance(roads.distance_to_road_m(lat, lon))
             return f"{lat},{lon} is {distance} from the nearest road, and the limit is {limit}"
         if bearing is None:
-            return self._both_ways(near.segment, near.distance_m)
-        cosine = self._roads.directions(near) @ self._roads.flat_map.direction(lat, lon, bearing)
+            return self._both_ways(segments, distance_m)
+        cosine = roads.directions(segments, lat, lon) @ roads.flat_map.direction(lat, lon, bearing)
         aligned = cosine >= np.cos(np.radians(MAX_ANGLE_DEGREES))
         if not aligned.any():
             return f"no road within {limit} of {lat},{lon} runs at a bearing of {bearing:g}"
-        cost_m = np.where(aligned, near.distance_m + _ASKEW_M * (1 - cosine), np.inf)
-        return (int(near.segment[cost_m.argmin()]),)
+        cost_m = np.where(aligned, distance_m + _ASKEW_M * (1 - cosine), np.inf)
+        return (int(segments[cost_m.argmin()]),)
 
     def _both_ways(self, segments: Ints, distance_m: Floats) -> tuple[int, ...]:
         """The nearest segment, and the one that runs back along the same line."""
@@ -157,21 +164,21 @@ class Sensors:
 
 
 def _judge(
-    run: _Streak | None, time: float, speed_kph: float, count: float
+    streak: _Streak | None, time: float, speed_kph: float, count: float
 ) -> tuple[_Streak | None, str | None]:
-    """The sensor's new run, if it has changed, and why the reading says nothing, if so."""
+    """The sensor's new streak, if it has changed, and why the reading says nothing, if so."""
     if count == 0:
         return None, "no vehicles"
     if speed_kph == 0:
         return None, "zero speed"
-    if run is None or run.speed_kph != speed_kph:
+    if streak is None or streak.speed_kph != speed_kph:
         return _Streak(time, speed_kph, count, time, time, 1), None
-    if (run.time, run.vehicles) == (time, count):
+    if (streak.time, streak.vehicles) == (time, count):
         return None, "repeat"
-    earliest, latest = min(run.earliest, time), max(run.latest, time)
-    run = _Streak(time, speed_kph, count, earliest, latest, run.length + 1)
-    stuck = run.length >= STUCK_READINGS and latest - earliest >= STUCK_S
-    return run, "stuck" if stuck else None
+    earliest, latest = min(streak.earliest, time), max(streak.latest, time)
+    streak = _Streak(time, speed_kph, count, earliest, latest, streak.length + 1)
+    stuck = streak.length >= STUCK_READINGS and latest - earliest >= STUCK_S
+    return streak, "stuck" if stuck else None
 
 
 def _unpack(state: bytes) -> _Streak | None:

@@ -8,9 +8,10 @@ import shapely
 from pipeline.arrays import Bools, Columns, Floats, Ints
 from pipeline.network.geodesy import distance_m
 from pipeline.network.model import Network
-from pipeline.network.spatial import FlatMap, lines_of, turns_from
+from pipeline.network.spatial import FlatMap, lines_of, turns_from, unit_vectors
 
 _SAME_LINE_M = 2.0
+_DIRECTION_REACH_M = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class RoadPoints(Columns):
 
 
 class RoadFinder:
-    """A road is a segment with its `reverse`, if it has one. Only one of the two is ever found."""
+    """A road is a segment with its `reverse`, if it has one. `within` finds one of the two."""
 
     def __init__(self, network: Network, barred: Bools | None = None) -> None:
         """A segment that is `barred` is a road apart from one that is not."""
@@ -46,6 +47,20 @@ class RoadFinder:
         apart_m = shapely.distance(self.lines[segment], shapely.points(places)[place])
         found = RoadPoints(place, segment, apart_m)[apart_m <= radius_m]
         return found[np.lexsort((found.segment, found.place))]
+
+    def segments_near(self, lat: float, lon: float, radius_m: float) -> tuple[Ints, Floats]:
+        """In order, with both directions of each road, and how far off each is."""
+        place = self.flat_map.project(lat, lon)
+        found = self.within(place[None], radius_m + _SAME_LINE_M).segment
+        segments = np.setdiff1d(np.r_[found, self.reverse[found]], [-1])
+        apart_m = shapely.distance(self.lines[segments], shapely.Point(place))
+        return segments[apart_m <= radius_m], apart_m[apart_m <= radius_m]
+
+    def directions(self, segments: Ints, lat: float, lon: float) -> Floats:
+        """The unit vector of travel where each passes a place; zero for a segment of no length."""
+        along_m = self.along_m(segments, self.flat_map.project(lat, lon))
+        behind = self.point_at(segments, np.maximum(along_m - _DIRECTION_REACH_M, 0))
+        return unit_vectors(self.point_at(segments, along_m + _DIRECTION_REACH_M) - behind)
 
     def along_m(self, segments: Ints, places: Floats) -> Floats:
         """How far along each segment its nearest point to each place is."""

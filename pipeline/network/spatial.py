@@ -1,7 +1,4 @@
-"""The network on a flat map in metres, and which segments lie near a place or each other."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""The network on a flat map in metres, and which segments lead into each other."""
 
 import numpy as np
 import shapely
@@ -45,57 +42,6 @@ class FlatMap:
         north, east = np.cos(np.radians(bearing)), np.sin(np.radians(bearing))
         ahead = self.project(lat + 1e-5 * north, lon + 1e-5 * east / np.cos(np.radians(lat)))
         return unit_vectors(ahead - self.project(lat, lon))
-
-
-@dataclass(frozen=True, eq=False)
-class Nearby:
-    """Segments near a place, and the nearest point of each."""
-
-    segment: Ints
-    distance_m: Floats
-    from_start_m: Floats
-    to_end_m: Floats
-
-
-class RoadIndex:
-    def __init__(self, network: Network) -> None:
-        self._network = network
-
-    @cached_property
-    def flat_map(self) -> FlatMap:
-        return FlatMap(self._network)
-
-    def near(self, lat: float, lon: float, radius_m: float) -> Nearby:
-        place = shapely.Point(self.flat_map.project(lat, lon))
-        box = shapely.box(*np.add(place.bounds, [-radius_m, -radius_m, radius_m, radius_m]))
-        segments = np.sort(self._tree.query(box))
-        distance_m = shapely.distance(self._tree.geometries[segments], place)
-        segments, distance_m = segments[distance_m <= radius_m], distance_m[distance_m <= radius_m]
-        lines = self._tree.geometries[segments]
-        from_start_m = np.nan_to_num(shapely.line_locate_point(lines, place))
-        return Nearby(segments, distance_m, from_start_m, shapely.length(lines) - from_start_m)
-
-    def directions(self, nearby: Nearby) -> Floats:
-        """The unit vector of travel at each nearest point; zero for a segment of no length."""
-        lines = self._tree.geometries[nearby.segment]
-        behind, ahead = (
-            shapely.get_coordinates(shapely.line_interpolate_point(lines, np.maximum(along_m, 0)))
-            for along_m in (nearby.from_start_m - 5, nearby.from_start_m + 5)
-        )
-        return unit_vectors(ahead - behind)
-
-    def distance_to_road_m(self, lat: float, lon: float) -> float:
-        """Along the globe to the nearest shape point, which holds however far the place is."""
-        shape = _on_unit_sphere(self._network.shape_lat, self._network.shape_lon)
-        cosine = np.max(_on_unit_sphere(lat, lon) @ shape)
-        to_point_m = float(EARTH_RADIUS_M * np.arccos(np.clip(cosine, -1, 1)))
-        if to_point_m > 100_000:
-            return to_point_m
-        return float(self.near(lat, lon, to_point_m).distance_m.min(initial=to_point_m))
-
-    @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(lines_of(self._network, self.flat_map))
 
 
 def lines_of(network: Network, flat_map: FlatMap) -> NDArray[np.object_]:
