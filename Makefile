@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 ROUTING_MACHINE := leaflet-routing-machine
 
-.PHONY: demo test lint kernels install check-install
+.PHONY: demo test lint kernels install check-install check-upgrade
 
 demo: .venv/runtime-installed  ## Simulated traffic through the whole stack. ARGS=--headless ends by itself.
 	$(BIN)/duetime demo $(ARGS)
@@ -27,6 +27,10 @@ install: .venv/runtime-installed
 # A wheel and a git URL, each in a fresh environment. It takes minutes, so CI leaves it out.
 check-install:
 	$(PYTHON) -m tests.installed $(ARGS)
+
+# The release's own `up` fills a data folder, and this one's carries on from it.
+check-upgrade: kernels
+	$(BIN)/python -m tests.released.upgrade_folder
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -23,8 +23,9 @@ def write_dump(servers):
     prepare(settings)
     import_network(settings)
     with deployed(settings) as deployment:
-        _play_traffic(deployment)
-        _play_trips(deployment)
+        play_traffic(deployment)
+        play_trips(deployment)
+        deployment.wait_for(lambda: _is_quiet(deployment.settings), "every record to be stored")
         paths = ("/v1/trips/finished", "/v1/trips/tracked", "/v1/closures")
         answers = {"http": {path: deployment.get(path) for path in paths}}
     answers["dead_letters"] = dead_letters(settings)
@@ -35,7 +36,7 @@ def write_dump(servers):
     ANSWERS_FILE.write_text(text + "\n", encoding="utf-8")
 
 
-def _play_traffic(deployment):
+def play_traffic(deployment):
     # Bin by bin, so that forecasts are scored. A record in the next bin closes each.
     for start in range(T - 3600, T, 600):
         closing = {"segment_id": "IH", "time": start + 670, "travel_time_s": town.OBSERVED_S}
@@ -50,7 +51,7 @@ def _play_traffic(deployment):
         publisher.flush()
 
 
-def _play_trips(deployment):
+def play_trips(deployment):
     def send(trip_id, kind, at, **fields):
         event = {"type": kind, "trip_id": trip_id, "time": at}
         deployment.post("/v1/trip-events", event | fields)
@@ -70,11 +71,9 @@ def _play_trips(deployment):
     deployment.post("/v1/gps-fixes", fixes)
     deployment.decisions_once("tracked", node="C", next_segment="CE")
 
-    def is_quiet():
-        status = json.loads(command(deployment.settings, "status", "--json"))
-        return not any(status["lag"].values())
 
-    deployment.wait_for(is_quiet, "every record to be stored")
+def _is_quiet(settings):
+    return not any(json.loads(command(settings, "status", "--json"))["lag"].values())
 
 
 def _pg_dump(settings):
