@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 
 from pipeline.stack.processes import LOOPBACK, free_port
-from pipeline.streams.frames import FrameSocket
+from pipeline.streams.embedded.frames import FrameSocket
 
 _PRODUCE, _FETCH = 0, 1
 # JoinGroup, Heartbeat and SyncGroup. They read no topic, and may wait for seconds.

@@ -17,7 +17,7 @@ from pipeline.stack.trimming import Trimmer
 from pipeline.store.database import Database
 from pipeline.store.migrations import drop_schema, migrate
 from pipeline.streams.cluster import Cluster
-from pipeline.streams.ledger import Ledger
+from pipeline.streams.embedded.ledger import Ledger
 
 # Joining a group on the embedded broker takes half of this.
 _EMBEDDED_SESSION_TIMEOUT_S = 6

@@ -15,10 +15,10 @@ from pipeline.stack.processes import LOOPBACK
 from pipeline.stack.relay import Relay
 from pipeline.store.database import Database
 from pipeline.store.offsets import read_offsets
-from pipeline.streams.frames import FrameSocket
-from pipeline.streams.ledger import Appended, Ledger, TopicLedger
-from pipeline.streams.record_batches import offsets_of
-from pipeline.streams.rewriting import Tail, TopicRewriter
+from pipeline.streams.embedded.frames import FrameSocket
+from pipeline.streams.embedded.ledger import Appended, Ledger, TopicLedger
+from pipeline.streams.embedded.record_batches import offsets_of
+from pipeline.streams.embedded.rewriting import Tail, TopicRewriter
 from schemas import topics
 from schemas.topics import Topic
 

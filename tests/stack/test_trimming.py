@@ -17,9 +17,9 @@ from pipeline.stack.servers import discard, prepare, set_apart, start_servers
 from pipeline.store.database import Database
 from pipeline.store.offsets import Advance, advance_offsets, lock_offsets
 from pipeline.streams.cluster import Cluster
-from pipeline.streams.frames import FrameSocket
-from pipeline.streams.record_batches import merged, offsets_of, placeholders
-from pipeline.streams.rewriting import Tail, TopicRewriter
+from pipeline.streams.embedded.frames import FrameSocket
+from pipeline.streams.embedded.record_batches import merged, offsets_of, placeholders
+from pipeline.streams.embedded.rewriting import Tail, TopicRewriter
 from pipeline.streams.subscriber import Subscriber
 from schemas.topics import LINK_TIMES, ROUTE_DECISIONS
 

@@ -11,7 +11,7 @@ from kafka.protocol.admin import CreateTopicsResponse, DeleteGroupsResponse
 from kafka.protocol.consumer import OffsetFetchRequest, OffsetFetchResponse
 from kafka.protocol.producer import ProduceRequest, ProduceResponse
 
-from pipeline.streams.record_batches import SMALL_BATCH_BYTES
+from pipeline.streams.embedded.record_batches import SMALL_BATCH_BYTES
 
 _NO_OFFSET = -1
 

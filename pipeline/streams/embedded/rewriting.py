@@ -11,16 +11,16 @@ from kafka import errors
 from kafka.protocol import admin, consumer, metadata, producer
 
 from pipeline.errors import ServerError
-from pipeline.streams.frames import FrameSocket
-from pipeline.streams.ledger import Commit
-from pipeline.streams.pieces import in_pieces
-from pipeline.streams.record_batches import (
+from pipeline.streams.embedded.frames import FrameSocket
+from pipeline.streams.embedded.ledger import Commit
+from pipeline.streams.embedded.record_batches import (
     anonymous,
     merged,
     offsets_of,
     placeholders,
     split_batches,
 )
+from pipeline.streams.pieces import in_pieces
 
 _WAIT_MS = 10_000
 _REQUEST_BYTES = 4_000_000

@@ -1,0 +1,1 @@
+"""Kafka's wire protocol, as far as the relay needs it to trim the embedded broker."""
