@@ -38,13 +38,9 @@ def ask(stack, path, body=None):
 
 
 def feed(stack, topic, path):
-    settings = stack.settings
-    names = ("kafka", "topic_prefix", "postgres_schema")
-    variables = {f"DUETIME_{name.upper()}": getattr(settings, name) for name in names}
-    variables["DUETIME_POSTGRES"] = settings.postgres.get_secret_value()
     subprocess.run(
         [sys.executable, "-m", "pipeline", "feed", topic, path],
-        env=os.environ | variables,
+        env=os.environ | stack.settings.environment(),
         check=True,
     )
 

@@ -28,6 +28,7 @@ from pipeline.forecast.network_forecast import Evidence
 from pipeline.moments.statistics import BIN_S
 from pipeline.settings import Settings
 from pipeline.stack import processes
+from pipeline.stack.supervisor import ROLE_ENVIRONMENT
 from pipeline.store.activity import live_workers
 from pipeline.store.database import Database
 from pipeline.store.networks import read_network
@@ -66,8 +67,7 @@ class Forecast:
 @contextmanager
 def running_router(folder, settings, database, network_file):
     """That version's own, on tables of its own making, set up as `duetime up` would."""
-    environment = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
-    environment |= settings.environment()
+    environment = ROLE_ENVIRONMENT | settings.environment()
     importing = python_of(
         folder, "-m", "pipeline", "network", "import", network_file, **environment
     )

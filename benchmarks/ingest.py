@@ -21,6 +21,7 @@ from benchmarks.release import RUNS, python_of, span, versions
 from pipeline.settings import Settings
 from pipeline.stack import processes
 from pipeline.stack.servers import start_servers
+from pipeline.stack.supervisor import ROLE_ENVIRONMENT
 from pipeline.store.activity import read_counters
 from pipeline.store.database import Database, one_value
 from pipeline.store.migrations import drop_schema
@@ -89,9 +90,8 @@ def fill(settings, load):
 def ingest_worker(folder, settings, network):
     """One that has just been given its partitions."""
     arguments = ["-m", "pipeline", "run", "ingest", "--network", network]
-    one_thread = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
     worker = subprocess.Popen(
-        **python_of(folder, *arguments, **one_thread, **settings.environment()),
+        **python_of(folder, *arguments, **ROLE_ENVIRONMENT, **settings.environment()),
         stderr=subprocess.PIPE,
         text=True,
         preexec_fn=lambda: os.sched_setaffinity(0, WORKER_CORE),

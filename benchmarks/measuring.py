@@ -55,3 +55,10 @@ def run_measured(*arguments):
                 process.wait(0.5)
     assert process.returncode == 0, "the command failed"
     return time.monotonic() - started, peak_mb
+
+
+def wall_timed(work, *arguments):
+    """(seconds, result)"""
+    started = time.monotonic()
+    result = work(*arguments)
+    return time.monotonic() - started, result

@@ -6,7 +6,6 @@ Each time stands beside a plain baseline from the same run. OUT keeps the model.
 import csv
 import lzma
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -14,17 +13,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 import duetime
-from benchmarks.measuring import run_measured
+from benchmarks.measuring import run_measured, wall_timed
 from pipeline.files.writer import write_table
 from pipeline.network.load import load_network
 
 DEPART = 1_212_505_200  # a Tuesday, 8:00 in the city
-
-
-def timed(work):
-    started = time.monotonic()
-    result = work()
-    return time.monotonic() - started, result
 
 
 def read_plainly(path):
@@ -34,7 +27,7 @@ def read_plainly(path):
 
 def main(data, out):
     folder, model = data / "san-francisco", out / "all.model"
-    plain_s, _ = timed(lambda: len(read_plainly(folder / "gps.csv.xz")))
+    plain_s, _ = wall_timed(lambda: len(read_plainly(folder / "gps.csv.xz")))
     exports = "--gps", folder / "gps.csv.xz", "--past-trips", folder / "fares.csv.xz"
     flags = "--network", folder / "network.csv.xz", "--timezone", "America/Los_Angeles"
     seconds, peak_mb = run_measured("learn", *flags, *exports, "--out", model)
@@ -48,7 +41,7 @@ def measure_answers(folder, model, out):
     graph = csr_array(
         (network.free_flow_s, (network.from_node, network.to_node)), (network.node_count,) * 2
     )
-    search_s = timed(lambda: dijkstra(graph, indices=range(500)))[0] / 500
+    search_s = wall_timed(lambda: dijkstra(graph, indices=range(500)))[0] / 500
     print(f"baseline, one search of the whole map by SciPy: {1000 * search_s:.1f} ms")
 
     def show(what, seconds, searches, more=""):
@@ -73,7 +66,7 @@ def measure_answers(folder, model, out):
     loaded = duetime.load(model)
     loaded.tour(places[-1], [{"stop_id": "warm", "place": places[-2]}])
     loaded.matrix(places[-2:])
-    seconds, matrix = timed(lambda: loaded.matrix(places[:100], depart=DEPART, quantile=0.9))
+    seconds, matrix = wall_timed(lambda: loaded.matrix(places[:100], depart=DEPART, quantile=0.9))
     show("100 by 100, from a loaded model", seconds, 100)
     pairs = [(a, b) for a in range(0, 100, 5) for b in range(100) if a != b]
     trips = [
@@ -96,7 +89,11 @@ def measure_answers(folder, model, out):
         }
         for n, place in enumerate(places[100:150])
     ]
-    show("a tour of 50 stops", timed(lambda: loaded.tour(places[0], stops, depart=DEPART))[0], 50)
+    show(
+        "a tour of 50 stops",
+        wall_timed(lambda: loaded.tour(places[0], stops, depart=DEPART))[0],
+        50,
+    )
 
 
 if __name__ == "__main__":

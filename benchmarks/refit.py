@@ -7,13 +7,12 @@ Moments are random, since their values do not matter to a read.
 
 import argparse
 import os
-import time
 from functools import partial
 
 import numpy as np
 
 from benchmarks.forecast import DAY, NOW, copy_moments
-from benchmarks.measuring import WORKER_CORE
+from benchmarks.measuring import WORKER_CORE, wall_timed
 from benchmarks.release import RUNS, span
 from pipeline.forecast.district_model import DistrictModel, fit_model
 from pipeline.forecast.districts import plan_districts
@@ -42,12 +41,6 @@ def store_history(cursor, stored, days):
     return cursor.fetchone()[0]
 
 
-def timed(work, *arguments):
-    started = time.monotonic()
-    work(*arguments)
-    return time.monotonic() - started
-
-
 def measure(settings, segments, day_count):
     """For each measure, the seconds that all districts would take, in each run."""
     nodes = round(segments * SAMARA_NODES / SAMARA_SEGMENTS)
@@ -60,7 +53,8 @@ def measure(settings, segments, day_count):
         database.run(lambda cursor: write_network(cursor, network, None))
         stored = database.run(read_network)
         rows = database.run(lambda cursor: store_history(cursor, stored, days))
-        indexing_s = sum(timed(database.run, partial(index_ended_day, end_bin=NOW)) for _ in days)
+        index = partial(index_ended_day, end_bin=NOW)
+        indexing_s = sum(wall_timed(database.run, index)[0] for _ in days)
         print(f"{segments:,} segments in {len(districts)} districts, {rows:,} moments")
         print(f"  indexing a day that has ended   {indexing_s / day_count:.2f} s")
 
@@ -78,7 +72,10 @@ def measure(settings, segments, day_count):
         with database.transaction() as cursor:
             refit(cursor, sample[0])  # which compiles the kernels
             for name, work in {"baseline read": scan, "read": read, "whole refit": refit}.items():
-                runs = [np.mean([timed(work, cursor, one) for one in sample]) for _ in range(RUNS)]
+                runs = [
+                    np.mean([wall_timed(work, cursor, one)[0] for one in sample])
+                    for _ in range(RUNS)
+                ]
                 print(f"  {name + ' of a district':31} {span(runs, 2)} s")
                 seconds[name] = np.array(runs) * len(districts)
     return seconds

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, tzinfo
 
 # As seconds this is the year 5138, as milliseconds 1973: no real feed is ambiguous.
 MILLISECONDS_FROM = 1e11
+DAY_S = 86_400
 LAST_TIME = 4_102_444_800  # the year 2100
 
 
@@ -25,7 +26,7 @@ def to_seconds(
     A time that happens twice is the first, unless `near` is within a day and nearer the second.
     """
     first, *others = possible_seconds(time, timezone)
-    if near is None or not others or abs(near - first) > 86_400:
+    if near is None or not others or abs(near - first) > DAY_S:
         return first
     return min(first, *others, key=lambda reading: abs(reading - near))
 

@@ -1,13 +1,7 @@
 """What counts as circling: coming back to a node for no need of a turn."""
 
 from solver.compiled import Ints, brief_kernel, inlined
-from solver.roads import (
-    Roads,
-    is_banned,
-    is_u_turn,
-    real_segment,
-    start_of,
-)
+from solver.roads import Roads, is_banned, is_u_turn, real_segment, start_of
 from solver.spots import ARRIVING, DIRECT, LEAVING
 
 

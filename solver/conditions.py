@@ -137,7 +137,7 @@ class Conditions:
 
     def parts(self, route: ArrayLike) -> tuple[Ints, Floats, Floats]:
         """(real segments, from_fraction, to_fraction): what a route drives of which segments."""
-        return self.traverse(route, 0.0)[:3]
+        return self.traverse(route, 0.0)[:3]  # a kernel of its own would only add to compiling
 
     def traverse(
         self, route: ArrayLike, depart: float

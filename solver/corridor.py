@@ -13,6 +13,7 @@ from solver.bounds import Limits, earliest_arrivals, earliest_exit, latest_entri
 from solver.compiled import Ints, Records, brief_kernel, inlined, kernel
 from solver.heap import pop, push
 from solver.roads import (
+    CLOSED_COST_S,
     U_TURN_COST_S,
     Roads,
     end_of,
@@ -30,8 +31,6 @@ from solver.scratch import Scratch, borrowed
 
 # A U-turn must raise the chance of being on time by a hundredth of itself to be worth making.
 U_TURN_WORTH = 0.99
-# Ranks a segment that is closed for much of its window behind any open way.
-_CLOSED_COST_S = 3600.0
 
 LEG = np.dtype(
     [
@@ -110,7 +109,7 @@ def _order_legs(
                 after[segment], onward[segment] = exit_cost, count - 1
                 time = _midway(earliest[start_of(roads, segment)], entries[segment], limits)
                 mean_s, _, closed, _, _ = spell_at(roads, segment, time)
-                size = push(heap, size, exit_cost + mean_s + closed * _CLOSED_COST_S, segment)
+                size = push(heap, size, exit_cost + mean_s + closed * CLOSED_COST_S, segment)
         while size and (last < 0 or leg_of[last] >= 0):
             cost, last, size = pop(heap, size)
         if leg_of[last] >= 0:

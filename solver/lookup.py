@@ -7,13 +7,7 @@ import numpy as np
 from solver.compiled import Floats, Ints, Records, brief_kernel, inlined, inner
 from solver.corridor import LEG, TURN, U_TURN_WORTH
 from solver.lognormal import discretise
-from solver.roads import (
-    Roads,
-    is_banned,
-    is_u_turn,
-    spell_at,
-    start_of,
-)
+from solver.roads import Roads, is_banned, is_u_turn, spell_at, start_of
 from solver.table import AFTER_TOLL, GRID, ValueTable, entry_values, exit_values, longest_window
 
 # Under this chance a vehicle is late, and is guided by mean times.

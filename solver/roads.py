@@ -12,6 +12,8 @@ from solver.times import row_at
 
 # Going by mean times, a detour of up to this long is better than a U-turn.
 U_TURN_COST_S = 600.0
+# Ranks a segment that is closed for part of the time behind any open way.
+CLOSED_COST_S = 3600.0
 
 
 @by_reference
@@ -38,7 +40,7 @@ class Roads(NamedTuple):
     listed: Bools  # if there are any, the other segments are closed
 
 
-def read_segments(roads: Roads, segments: Ints, field: str, of_real: Floats | Ints) -> Records:
+def _read_segments(roads: Roads, segments: Ints, field: str, of_real: Floats | Ints) -> Records:
     """A field of the parts among `segments`, and `of_real` for the others."""
     values, spare = np.array(of_real), segments >= len(roads.to_node)
     values[spare] = roads.parts[field][segments[spare] - len(roads.to_node)]
@@ -50,8 +52,8 @@ def nodes_along(roads: Roads, segments: Ints) -> tuple[Ints, Ints]:
     starts = roads.from_node.take(segments, mode="clip")
     ends = roads.to_node.take(segments, mode="clip")
     if len(roads.parts):
-        starts = read_segments(roads, segments, "from_node", starts)
-        ends = read_segments(roads, segments, "to_node", ends)
+        starts = _read_segments(roads, segments, "from_node", starts)
+        ends = _read_segments(roads, segments, "to_node", ends)
     return starts, ends
 
 

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from solver.conditions import Conditions
 from solver.planning import fits_exactly, solve_along
 from solver.policy import checked_problem
-from solver.roads import (
-    nodes_along,
-)
+from solver.roads import nodes_along
 from solver.search import fastest_course, measure
 
 

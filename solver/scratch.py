@@ -13,9 +13,7 @@ import numpy as np
 from solver.compiled import Bools, Floats, Ints, Records
 from solver.heap import ENTRY
 from solver.references import by_reference
-from solver.roads import (
-    Roads,
-)
+from solver.roads import Roads
 from solver.spots import PART_COUNT
 
 OUTLOOKS = 6  # see shortlist.py

@@ -17,6 +17,7 @@ from solver.bounds import optimistic_s
 from solver.compiled import Bools, Floats, Ints, Records, inlined, kernel
 from solver.heap import pop, push
 from solver.roads import (
+    CLOSED_COST_S,
     Roads,
     end_of,
     has_bans,
@@ -35,7 +36,6 @@ _REGRET, _SLIGHT = 0.1, 0.03
 # What each outlook pays for variance, times the deviation of the rest of the trip.
 _BOLD, _WARY, _VERY_WARY = 1.0, 0.5, 1.5
 _LUCK = 2.5  # how many deviations early or late a vehicle is looked for
-_CLOSED_COST_S = 3600.0
 # Solving this many segments costs next to nothing.
 FEW_SEGMENTS = 200
 
@@ -107,7 +107,7 @@ def _offer(
     while time <= last:
         mean_s, std_s, closed, since, time = spell_at(roads, segment, time)
         if closed:
-            mean_s += _CLOSED_COST_S
+            mean_s += CLOSED_COST_S
         else:
             best_s = min(best_s, mean_s)
             boldest_s = min(boldest_s, optimistic_s(mean_s, std_s, 2 * _BOLD * rate))

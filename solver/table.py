@@ -21,10 +21,7 @@ from solver.compiled import Floats, Records, brief_kernel, inlined, inner, kerne
 from solver.corridor import Corridor
 from solver.lognormal import discretise
 from solver.references import by_reference
-from solver.roads import (
-    Roads,
-    spell_at,
-)
+from solver.roads import Roads, spell_at
 
 AFTER_TOLL = 1 - 5e-7
 _SETTLED = 5e-5

@@ -16,6 +16,7 @@ from pipeline.cli.wording import counted
 from pipeline.errors import InputError
 from pipeline.progress import note
 from schemas import topics
+from schemas.times import DAY_S
 
 if TYPE_CHECKING:
     from pipeline.files.options import ReadOptions
@@ -41,7 +42,7 @@ def feed(
         float | None,
         typer.Option(
             min=1,
-            max=86_400,
+            max=DAY_S,
             metavar="SECONDS",
             help="Keep fetching the URL, and send what is new.",
         ),

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from datetime import UTC, tzinfo
 from typing import TYPE_CHECKING
 
+from schemas.times import DAY_S
+
 if TYPE_CHECKING:
     from schemas.messages import Decision
 
@@ -21,8 +23,8 @@ def counted(count: int, noun: str) -> str:
 
 def duration(seconds: float) -> str:
     seconds = round(abs(seconds))
-    if seconds >= 2 * 86_400:
-        return f"{seconds / 86_400:,.0f} days"
+    if seconds >= 2 * DAY_S:
+        return f"{seconds / DAY_S:,.0f} days"
     if seconds >= 3600:
         return f"{seconds // 3600} h {seconds % 3600 // 60:02} min"
     return f"{seconds // 60} min {seconds % 60:02} s" if seconds >= 60 else f"{seconds} s"

@@ -20,6 +20,7 @@ from pipeline.eta.trip_model import WEEK_KNOTS, TripEffects
 from pipeline.network.assumed import kinds_of_road
 from pipeline.network.model import Network
 from pipeline.network.tiles import midpoints
+from schemas.times import DAY_S
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _NOISE = 0.2  # of one trip's log time
 _DEGREES = 5.0  # of Student's t, under which a trip with an errand in it has little say
 _ITERATIONS = 50
-_ERA_S = 28 * 86_400
+_ERA_S = 28 * DAY_S
 _TRIPS_FOR_AN_ERA = 30  # fewer, after a long gap, would set the level of all answers by their luck
 
 

@@ -16,6 +16,7 @@ from pipeline.eta.trip_model import ASSUMED_LEG_CORRELATION, RoadEffects, TripMo
 from pipeline.eta.trip_times import SCORES
 from pipeline.forecast.dependence import Dependence
 from pipeline.network.model import Network
+from schemas.times import DAY_S
 
 _FOLDS = 5
 _THREADS = 2
@@ -144,7 +145,7 @@ class TripModelFit:
 
 def _folds(depart: Floats) -> Ints:
     """By whole days where there are enough, since the trips of one day share its luck."""
-    _, day, sizes = np.unique(depart // 86_400, return_inverse=True, return_counts=True)
+    _, day, sizes = np.unique(depart // DAY_S, return_inverse=True, return_counts=True)
     if len(sizes) >= _FOLDS and sizes.max() < len(depart) / 3:
         return day % _FOLDS
     return np.unique(depart, return_inverse=True)[1] % _FOLDS

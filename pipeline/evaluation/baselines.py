@@ -8,6 +8,7 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast.calendar import BINS_PER_DAY, HORIZONS, slot_of, slots_around
+from pipeline.forecast.lognormal import LEAST_MEAN_S
 from pipeline.moments.statistics import Moments
 from pipeline.network.model import Network
 
@@ -24,7 +25,7 @@ class Baselines:
 
     def __init__(self, network: Network, zone: tzinfo) -> None:
         self._zone = zone
-        self._prior_s = np.maximum(network.prior_mean_s, 1e-3)
+        self._prior_s = np.maximum(network.prior_mean_s, LEAST_MEAN_S)
         self.last_value: Floats = self._prior_s.copy()
         self._counts = np.zeros((2, BINS_PER_DAY, network.segment_count), np.float32)
         self._logs = np.zeros_like(self._counts)

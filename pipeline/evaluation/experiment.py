@@ -13,6 +13,7 @@ from pipeline.evaluation import yardsticks
 from pipeline.evaluation.live_feed import LiveFeed
 from pipeline.evaluation.rolling import RollingForecast
 from pipeline.evaluation.strategies import DUETIME, STRATEGIES, Knowledge, Strategy
+from pipeline.forecast.calendar import BINS_PER_DAY
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.dependence_learning import FinishedTrip, learn
 from pipeline.forecast.dependence_sample import Runs
@@ -28,6 +29,7 @@ from pipeline.simulation.traffic import Traffic
 
 _MAX_TRIP_S = 6 * 3600
 _STEP_S = 60  # between nowcasts
+_SAMPLED_BINS = 8 * BINS_PER_DAY  # a week of sampled link times, and the bins near them
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,7 +157,7 @@ class Experiment:
         if self._dependent_links:
             self._finished.sort(key=lambda one: one[0])
             trips = [trip for arrived, trip in self._finished if arrived < until]
-            moments = self._observed.moments.between(bin_of(until) - 8 * 144, bin_of(until))
+            moments = self._observed.moments.between(bin_of(until) - _SAMPLED_BINS, bin_of(until))
             self._dependence = learn(self._observed.runs.sample(until), moments, trips)
 
     def _drive(

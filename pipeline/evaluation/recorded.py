@@ -7,9 +7,9 @@ import numpy as np
 from pipeline.arrays import Ints
 from pipeline.moments.link_times import LinkTimes
 from pipeline.network.model import Network
+from schemas.times import DAY_S
 
 NEAR_S = 1800.0
-_DAY_S = 86_400.0
 
 
 class RecordedTraffic:
@@ -49,7 +49,7 @@ class RecordedTraffic:
         rows = self._rows_of(segment)
         if not len(rows):
             return float(self._network.prior_mean_s[segment])
-        apart_s = np.abs((self._rows.time[rows] - time + _DAY_S / 2) % _DAY_S - _DAY_S / 2)
+        apart_s = np.abs((self._rows.time[rows] - time + DAY_S / 2) % DAY_S - DAY_S / 2)
         alike = rows[apart_s <= NEAR_S]
         return float(np.median(self._rows.travel_time_s[alike if len(alike) else rows]))
 

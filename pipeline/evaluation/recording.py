@@ -83,5 +83,5 @@ class Recordings:
 
 
 def _with_vehicles(rows: pa.RecordBatch) -> pa.RecordBatch:
-    """A row with count 0 is no observation, and the embedded broker would hold it in memory."""
+    """A row with count 0 is no observation, so it is not worth sending."""
     return rows.filter(floats(rows, "count") != 0) if "count" in rows.schema.names else rows

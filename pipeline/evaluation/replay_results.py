@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.arrays import Ints
 from pipeline.files.writer import write_table
 from pipeline.moments.statistics import BIN_S
 from pipeline.simulation.fleet import Outcome
@@ -64,7 +65,7 @@ def _write_trips(path: Path, outcomes: Mapping[str, Outcome]) -> None:
     write_table(path, header, rows)
 
 
-def _moment_rows(stack: Stack, bins_observed: Any) -> Iterator[tuple[Any, ...]]:
+def _moment_rows(stack: Stack, bins_observed: Ints) -> Iterator[tuple[Any, ...]]:
     ids, bins = stack.stored.network.segment_ids, stack.database.run(bin_range)
     for first in bins[::_BINS_AT_ONCE]:
         moments = stack.database.run(

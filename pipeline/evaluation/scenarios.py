@@ -19,9 +19,8 @@ from pipeline.progress import progress
 from pipeline.simulation.sampling import SampledTrip, sample_trips
 from pipeline.simulation.simulator import SimulatedTraffic
 from pipeline.simulation.traffic import Traffic
-from schemas.times import to_rfc3339
+from schemas.times import DAY_S, to_rfc3339
 
-_DAY_S = 86_400
 _SIMULATED_TEST_DAY = datetime(2025, 3, 13, tzinfo=UTC).timestamp()  # a Thursday
 _SIMULATED_HISTORY_DAYS = 7
 _SIMULATED_TEST_HOURS = (6, 20)
@@ -45,7 +44,7 @@ class Scenario:
         traffic = UnseenTraffic(network, link_times)
         first, last = traffic.span
         if start is None:
-            start = last - min((last - first) / 4, 7 * _DAY_S)
+            start = last - min((last - first) / 4, 7 * DAY_S)
         # The last trips must still meet recorded traffic.
         end = min(np.inf if end is None else end, last - min((last - start) / 4, 1800))
         if not first < start < end:
@@ -96,7 +95,7 @@ class Scenario:
         return sample_trips(self.network, self._usual_s(first), departs.tolist(), random)
 
     def _usual_s(self, end_bin: int) -> Floats:
-        past = self.observed.moments.between(end_bin - 7 * _DAY_S // BIN_S, end_bin)
+        past = self.observed.moments.between(end_bin - 7 * DAY_S // BIN_S, end_bin)
         size = self.network.segment_count
         total = np.bincount(past.segment, past.mean_s, size) + self.network.prior_mean_s
         return total / (np.bincount(past.segment, minlength=size) + 1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self
 
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.network_forecast import NetworkForecast
@@ -32,6 +32,9 @@ class Knowledge(NamedTuple):
         return self._replace(live=self.live.revised(nowcast=self.live.nowcast_from(seen, now)))
 
 
+KnowledgeField = Literal["usual", "forecast", "live"]
+
+
 class Strategy(Protocol):
     """Guides one vehicle."""
 
@@ -48,7 +51,7 @@ def fastest_drive(snapshot: Snapshot, goal: Goal, vertex: Vertex) -> Drive:
 
 
 class Fastest:
-    def __init__(self, goes_by: str, *, reroutes: bool) -> None:
+    def __init__(self, goes_by: KnowledgeField, *, reroutes: bool) -> None:
         self._goes_by, self._reroutes = goes_by, reroutes
         self._route: list[int] = []
 
@@ -64,7 +67,7 @@ class Fastest:
 class MostReliable:
     """As the router guides it."""
 
-    def __init__(self, goes_by: str, schedule: Schedule) -> None:
+    def __init__(self, goes_by: KnowledgeField, schedule: Schedule) -> None:
         self._goes_by, self._schedule = goes_by, schedule
         self._policies: Policies | None = None
 

@@ -22,12 +22,12 @@ from pipeline.files.options import ReadOptions
 from pipeline.files.report import Report
 from pipeline.files.tables import PLACES, Kind, Table
 from pipeline.files.texts import abridged, clean_texts, without_blanks
-from schemas.times import to_rfc3339
+from schemas.times import DAY_S, to_rfc3339
 
 REPEATED_HOUR = "the hour that clocks repeat: write its times with an offset"
 _ANY_DAY = "2001-01-01"
 _HALF_A_DAY_S = 43_200
-_A_DECADE_S = 3652 * 86_400  # 1415 is a Unix time too
+_A_DECADE_S = 3652 * DAY_S  # 1415 is a Unix time too
 _OPEN_BEFORE_S = 8 * 3600  # a window may have opened this long before the departure
 
 
@@ -135,7 +135,7 @@ class Converter:
     ) -> pa.StringArray:
         """Each time of day with the date that puts it within half a day of its start."""
         dated = pc.binary_join_element_wise(_ANY_DAY, clocks, " ")
-        of_day_s = self._dates.read("time of day", dated, chunk.lines)[0] % 86_400
+        of_day_s = self._dates.read("time of day", dated, chunk.lines)[0] % DAY_S
         texts = []
         for start, seconds, clock in zip(starts, of_day_s, clocks.to_pylist(), strict=True):
             if np.isnan(start + seconds):

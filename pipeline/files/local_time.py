@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from pipeline.arrays import Floats, Ints
+from schemas.times import DAY_S
 
 _CHANGES_EVERY_S = 900  # clocks change on a quarter of an hour
 
@@ -37,7 +38,7 @@ def settle(
     after the step belong to the second pass.
     """
     settled = np.full(len(first), np.nan)
-    night = (first // 86_400).tolist()
+    night = (first // DAY_S).tolist()
     for groups in (night, list(zip(night, series, strict=True))):
         members = defaultdict(list)
         for row, group in enumerate(groups):

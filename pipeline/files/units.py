@@ -6,6 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from pipeline.files.spelling import words_of
+from schemas.times import DAY_S
 
 
 class Unit(NamedTuple):
@@ -109,4 +110,4 @@ def spelled_seconds(text: str) -> float | None:
     else:
         return None
     amounts = (float(part.replace(",", ".")) if part else 0 for part in parts)
-    return sum(one * size for one, size in zip(amounts, (86_400, 3600, 60, 1), strict=True))
+    return sum(one * size for one, size in zip(amounts, (DAY_S, 3600, 60, 1), strict=True))

@@ -8,8 +8,9 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints
 from pipeline.moments.statistics import BIN_S
+from schemas.times import DAY_S
 
-BINS_PER_DAY = 86_400 // BIN_S
+BINS_PER_DAY = DAY_S // BIN_S
 HORIZONS = 6  # bins ahead: 10 to 60 minutes
 LIVE_BINS = 6
 # Profiles are kept for the half hours around 00:00, 00:30 and so on, and interpolated between.

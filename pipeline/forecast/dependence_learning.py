@@ -10,7 +10,7 @@ from scipy.special import gammaln
 from pipeline.arrays import Bools, Floats
 from pipeline.forecast.dependence import MAX_LAG, NORMAL_TAILS, Dependence
 from pipeline.forecast.dependence_sample import MAX_ROWS, Runs, changes
-from pipeline.moments.statistics import BIN_S, Moments
+from pipeline.moments.statistics import BIN_S, Moments, order_keys
 
 MAX_TRIPS = 2_000
 # A link time is compared with the same segment in these bins around its own.
@@ -77,9 +77,9 @@ def _learn_from_runs(sample: Runs, moments: Moments) -> Dependence:
 
 def _scores(sample: Runs, moments: Moments) -> tuple[Floats, Bools]:
     """How slow each link time was for its segment and hour, scaled to a variance of 1."""
-    keys = moments.bin.astype(np.int64) << 32 | moments.segment
+    keys = order_keys(moments.bin, moments.segment)
     bins = (sample.time // BIN_S).astype(np.int64)[:, None] + NEARBY_BINS
-    wanted = bins << 32 | sample.segment[:, None]
+    wanted = order_keys(bins, sample.segment[:, None])
     rows = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
     found = keys[rows] == wanted
     counts, means_s = moments.count[rows] * found, moments.mean_s[rows]

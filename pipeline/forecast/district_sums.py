@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Floats
 from pipeline.forecast.calendar import KNOTS_PER_DAY, nearest_knots
 from pipeline.forecast.districts import District
 from pipeline.forecast.profile_sums import ProfileSums, fade
@@ -24,34 +24,24 @@ class Totals(NamedTuple):
     ratios: Floats
 
 
-class DistrictSums:
-    def __init__(self, district: District, sums: ProfileSums, zone: tzinfo) -> None:
-        from scipy.ndimage import convolve1d
+def district_totals(district: District, sums: ProfileSums, zone: tzinfo) -> Totals:
+    from scipy.ndimage import convolve1d
 
-        self._district, self._zone = district, zone
-        self._shape = 2, KNOTS_PER_DAY, len(district.segments)
-        sums = sums[district.columns_of(sums.segment) >= 0]
-        places = self._places(sums)
-        self._last_bin = np.zeros(self._shape, np.int32)
-        np.maximum.at(self._last_bin.ravel(), places, sums.last_bin)
-        unfaded = self._totals(sums, places)
-        # Age alone counts for nothing: it fades a weight only as far as something has replaced it.
-        by_age = fade(self._last_bin.max(axis=(0, 1)) - self._last_bin)
-        newer = convolve1d((unfaded[0] * by_age).sum(axis=0), _REACH, axis=0, mode="wrap")
-        kept = by_age + (1 - by_age) * np.exp(-newer / _DISPLACING_WEIGHT)
-        self._faded = unfaded * kept.astype(np.float32)
+    sums = sums[district.columns_of(sums.segment) >= 0]
+    columns, size = district.columns_of(sums.segment), len(district.segments)
+    places = nearest_knots(sums.last_bin, zone) * size + columns
+    last_bin = np.zeros((2, KNOTS_PER_DAY, size), np.int32)
+    np.maximum.at(last_bin.ravel(), places, sums.last_bin)
 
-    def totals(self) -> Totals:
-        return Totals(*self._faded)
+    weight = sums.weight * fade(last_bin.ravel()[places] - sums.last_bin)
+    prior = district.prior_log_mean[columns]
+    logs = sums.log_mean - prior
+    terms = 1, logs, logs**2 + sums.log_variance, sums.mean_s / np.exp(prior)
+    totals = [np.bincount(places, weight * one, last_bin.size) for one in terms]
+    unfaded = np.array(totals, np.float32).reshape(-1, *last_bin.shape)
 
-    def _places(self, sums: ProfileSums) -> Ints:
-        knots = nearest_knots(sums.last_bin, self._zone)
-        return knots * self._shape[-1] + self._district.columns_of(sums.segment)
-
-    def _totals(self, sums: ProfileSums, places: Ints) -> Floats:
-        weight = sums.weight * fade(self._last_bin.ravel()[places] - sums.last_bin)
-        prior = self._district.prior_log_mean[places % self._shape[-1]]
-        logs = sums.log_mean - prior
-        terms = 1, logs, logs**2 + sums.log_variance, sums.mean_s / np.exp(prior)
-        totals = [np.bincount(places, weight * one, self._last_bin.size) for one in terms]
-        return np.array(totals, np.float32).reshape(-1, *self._shape)
+    # Age alone counts for nothing: it fades a weight only as far as something has replaced it.
+    by_age = fade(last_bin.max(axis=(0, 1)) - last_bin)
+    newer = convolve1d((unfaded[0] * by_age).sum(axis=0), _REACH, axis=0, mode="wrap")
+    kept = by_age + (1 - by_age) * np.exp(-newer / _DISPLACING_WEIGHT)
+    return Totals(*(unfaded * kept.astype(np.float32)))

@@ -34,6 +34,11 @@ class Jams(Columns):
     def none(cls) -> Self:
         return cls(np.empty(0, np.int32), *np.empty((4, 0)))
 
+    @property
+    def expected_s(self) -> Floats:
+        """`seconds`, as far as it is believed."""
+        return self.confidence * self.seconds
+
     @classmethod
     def among(cls, network: Network, seen: Sightings, is_slow: Bools, now: float) -> Self:
         slow = seen[is_slow]

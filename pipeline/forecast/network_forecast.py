@@ -12,7 +12,6 @@ import numpy as np
 from pipeline.arrays import Floats, Ints
 from pipeline.forecast import lognormal
 from pipeline.forecast.calendar import HORIZONS, interpolate
-from pipeline.forecast.district_sums import DistrictSums
 from pipeline.forecast.districts import District, plan_districts
 from pipeline.forecast.profile import Profile
 from pipeline.forecast.profile_sums import ProfileSums
@@ -83,7 +82,7 @@ class NetworkForecast:
         """Profiles alone: the usual times that a running system would make of the same history."""
         profiles = {}
         for district in plan_districts(network) if len(sums) else []:
-            profile = Profile.from_totals(district, DistrictSums(district, sums, zone).totals())
+            profile = Profile.from_sums(district, sums, zone)
             profiles[district.number] = DistrictProfile.of(district, profile)
         return cls(network, zone, {}, profiles, sums.last_time)
 

@@ -119,10 +119,10 @@ def _drifts(seen: Sightings, log_ratio: Floats) -> Drifts:
 
 def has_grown(jams: Jams, known_s: Floats) -> Bools:
     """Which are worth telling of, to one who knows each to take `known_s`, or 0 if not at all."""
-    return jams.confidence * jams.seconds > 1.5 * known_s + _SLOW_BY_S
+    return jams.expected_s > 1.5 * known_s + _SLOW_BY_S
 
 
 def _worse(jams: Jams, others: Jams) -> Ints:
-    other_s = dict(zip(others.segment.tolist(), others.confidence * others.seconds, strict=True))
+    other_s = dict(zip(others.segment.tolist(), others.expected_s, strict=True))
     known_s = np.array([other_s.get(segment, 0.0) for segment in jams.segment.tolist()])
     return jams.segment[has_grown(jams, known_s)]

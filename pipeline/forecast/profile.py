@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.forecast.calendar import KNOTS_PER_DAY
-from pipeline.forecast.district_sums import DistrictSums, Totals
+from pipeline.forecast.district_sums import Totals, district_totals
 from pipeline.forecast.districts import District
 from pipeline.forecast.profile_sums import ProfileSums
 
@@ -35,10 +35,7 @@ class Profile:
 
     @classmethod
     def from_sums(cls, district: District, sums: ProfileSums, zone: tzinfo) -> Self:
-        return cls.from_totals(district, DistrictSums(district, sums, zone).totals())
-
-    @classmethod
-    def from_totals(cls, district: District, totals: Totals) -> Self:
+        totals = district_totals(district, sums, zone)
         weight, total = totals.weight, totals.logs
         observed = weight.sum(axis=(0, 1))
         borrowed = _borrowed_levels(district, observed, total.sum(axis=(0, 1)))

@@ -3,8 +3,9 @@
 import numpy as np
 from numba.extending import register_jitable
 
+from pipeline.arrays import Records
 from pipeline.matching.parameters import MatchCosts
-from pipeline.matching.road_grid import NO_SEGMENT, Records, RoadGrid
+from pipeline.matching.road_grid import NO_SEGMENT, RoadGrid
 from pipeline.matching.search import reach_candidates
 from pipeline.matching.timing import end_route, time_route
 from pipeline.matching.track import (

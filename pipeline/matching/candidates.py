@@ -3,8 +3,9 @@
 import numpy as np
 from numba.extending import register_jitable
 
+from pipeline.arrays import Records
 from pipeline.matching.parameters import SEARCH_RADIUS_M
-from pipeline.matching.road_grid import CELL_M, CELL_ROWS, Records, RoadGrid
+from pipeline.matching.road_grid import CELL_M, CELL_ROWS, RoadGrid
 from pipeline.matching.track import HYPOTHESIS, MAX_BEAM, Record, as_int
 
 MAX_CANDIDATES = 256

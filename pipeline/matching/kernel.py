@@ -6,11 +6,11 @@ import numpy as np
 from numba import njit
 from numba.extending import register_jitable
 
-from pipeline.arrays import Bools, Floats, Ints
+from pipeline.arrays import Bools, Floats, Ints, Records
 from pipeline.matching.beam import decide, finish
 from pipeline.matching.parameters import MAX_GAP_S, MatchCosts
 from pipeline.matching.positions import NO_POSITION, locate
-from pipeline.matching.road_grid import Records, RoadGrid
+from pipeline.matching.road_grid import RoadGrid
 from pipeline.matching.track import MAX_STATE_WORDS, Record, as_int, copy_words, pack, unpack
 from pipeline.matching.tracking import clock, hold, is_due, release
 from solver.caching import cached_on_disk

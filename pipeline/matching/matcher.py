@@ -8,18 +8,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints, Texts
+from pipeline.arrays import Floats, Ints, Records, Texts
 from pipeline.matching import kernel
 from pipeline.matching.candidates import LABEL, WORK
-from pipeline.matching.parameters import MAX_SPEED_MPS, MatchCosts
-from pipeline.matching.road_grid import NO_SEGMENT, Records, index_roads
+from pipeline.matching.parameters import MAX_SPEED_MPS, OVERSTATED_M, MatchCosts
+from pipeline.matching.road_grid import NO_SEGMENT, index_roads
 from pipeline.matching.track import FIX, HEAD_WORDS, MAX_STATE_WORDS, STATE_VERSION, TRACK
 from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes
 from pipeline.network.model import Network
 from pipeline.network.spatial import FlatMap
 
 _MIN_TRAVEL_TIME_S = 0.001
-_GPS_ERROR_M = 20.0
 
 
 class Position(NamedTuple):
@@ -151,7 +150,7 @@ def _link_times(links: Floats, names: list[str], length_m: Floats) -> LinkTimes:
     vehicle_id = np.array(names, object)[vehicle.astype(np.int64)]
     link_times = LinkTimes.of(segment.astype(np.int32), time, travel_time_s, vehicle_id=vehicle_id)
     # A wrong clock or a wrong route can give a time that no vehicle could drive.
-    least_s = (length_m[link_times.segment] - _GPS_ERROR_M) / MAX_SPEED_MPS
+    least_s = (length_m[link_times.segment] - OVERSTATED_M) / MAX_SPEED_MPS
     possible = travel_time_s >= np.maximum(least_s, _MIN_TRAVEL_TIME_S)
     return link_times[possible & (travel_time_s <= MAX_TRAVEL_TIME_S)]
 

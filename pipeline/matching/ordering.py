@@ -7,8 +7,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from pipeline.arrays import Ints, Texts
-from pipeline.matching.road_grid import Records
+from pipeline.arrays import Ints, Records, Texts
 
 # The place breaks ties in time, so that the order of a file's rows cannot change the result.
 _ROW = np.dtype([("vehicle", "i8"), ("time", "f8"), ("lat", "f8"), ("lon", "f8")])

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 SEARCH_RADIUS_M = 60.0
 MAX_SPEED_MPS = 60.0
+# GPS error can make a drive look this much longer than it was.
+OVERSTATED_M = 20.0
 # A fix this close to the last one says nothing new about the route.
 STANDING_M = 15.0
 # Jitter can take a vehicle this far back along its segment.

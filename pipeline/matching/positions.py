@@ -2,8 +2,9 @@
 
 from numba.extending import register_jitable
 
+from pipeline.arrays import Records
 from pipeline.matching.parameters import STANDING_M
-from pipeline.matching.road_grid import NO_SEGMENT, Records
+from pipeline.matching.road_grid import NO_SEGMENT
 from pipeline.matching.track import JUMPED, PASSED, TURNED, Record, as_int, distance_m
 
 NO_POSITION = -1

@@ -1,11 +1,10 @@
 """The network as the kernel reads it: straight pieces in a grid of cells, and turns with costs."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Floats, Ints, Records
 from pipeline.matching.parameters import SEARCH_RADIUS_M, MatchCosts
 from pipeline.network.model import Network
 from pipeline.network.spatial import FlatMap, spread, turns_from, unit_vectors
@@ -16,7 +15,6 @@ NO_SEGMENT = -1
 
 _MAX_PARTS = 2000  # of one piece, so that a stray node on another continent costs little memory
 
-Records = NDArray[Any]
 
 _SEGMENT = np.dtype(
     [

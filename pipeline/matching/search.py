@@ -9,6 +9,7 @@ hypotheses at once does the work of a search for each pair, and no table of rout
 import numpy as np
 from numba.extending import register_jitable
 
+from pipeline.arrays import Records
 from pipeline.matching.candidates import MAX_HEAP
 from pipeline.matching.parameters import (
     BACKWARD_M,
@@ -17,7 +18,7 @@ from pipeline.matching.parameters import (
     WAITING_S,
     MatchCosts,
 )
-from pipeline.matching.road_grid import NO_SEGMENT, Records, RoadGrid
+from pipeline.matching.road_grid import NO_SEGMENT, RoadGrid
 from pipeline.matching.track import DRIVEN, JUMPED, TURNED, Record, as_int, distance_m
 
 _MAX_SETTLED = 20_000

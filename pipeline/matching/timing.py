@@ -6,8 +6,8 @@ The time between two fixes is shared over the road between them in proportion to
 import numpy as np
 from numba.extending import register_jitable
 
-from pipeline.matching.parameters import MAX_SPEED_MPS, PARKED_S, PAUSE_S, STANDING_M
-from pipeline.matching.road_grid import Records
+from pipeline.arrays import Records
+from pipeline.matching.parameters import MAX_SPEED_MPS, OVERSTATED_M, PARKED_S, PAUSE_S, STANDING_M
 from pipeline.matching.track import DOUBTFUL, JUMPED, PASSED, TURNED, Record, as_int
 
 # A route's first or last segment is timed if more than this share of it was driven.
@@ -15,7 +15,6 @@ _MIN_SHARE = 0.5
 # The rest of it is taken at the same pace, up to this many times free-flow time, so that a wait at
 # a light is not counted twice.
 _MAX_ASSUMED_DELAY = 2.0
-_GPS_ERROR_M = 20.0
 
 
 @register_jitable
@@ -76,7 +75,7 @@ def _time_stretch(segments: Records, track: Record, start: int, end: int) -> Non
 
     wait_s = first.wait_s
     crept = min(first.crept_m / max(route_m, 1e-6), 1.0)
-    if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + _GPS_ERROR_M:
+    if route_m > MAX_SPEED_MPS * (last.time - first.time - wait_s) + OVERSTATED_M:
         wait_s = crept = 0.0  # the receiver froze while the vehicle drove on
     moving_s = last.time - first.time - wait_s
     slack_s = PAUSE_S if last.kind == DOUBTFUL else PARKED_S

@@ -3,6 +3,7 @@
 import numpy as np
 from numba.extending import register_jitable
 
+from pipeline.arrays import Records
 from pipeline.matching.beam import finish, stand, step
 from pipeline.matching.candidates import find_candidates
 from pipeline.matching.parameters import (
@@ -14,7 +15,7 @@ from pipeline.matching.parameters import (
     STANDING_M,
     MatchCosts,
 )
-from pipeline.matching.road_grid import Records, RoadGrid
+from pipeline.matching.road_grid import RoadGrid
 from pipeline.matching.track import (
     DOUBTFUL,
     DRIVEN,

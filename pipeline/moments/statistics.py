@@ -19,6 +19,11 @@ def bin_of(time: float) -> int:
     return int(time // BIN_S)
 
 
+def order_keys(bins: Ints, segments: Ints) -> Ints:
+    """One number for each pair, which sorts by bin and then by segment."""
+    return bins.astype(np.int64) << 32 | segments
+
+
 @dataclass(frozen=True, eq=False)
 class Moments(Columns):
     """One row for each observed (bin, segment), in that order."""
@@ -50,7 +55,7 @@ class Moments(Columns):
         if not parts:
             return cls.aggregate(LinkTimes.concatenate([]))
         rows = cls.concatenate(parts)
-        keys, group = np.unique(rows.bin.astype(np.int64) << 32 | rows.segment, return_inverse=True)
+        keys, group = np.unique(order_keys(rows.bin, rows.segment), return_inverse=True)
 
         def total(values: Floats) -> Floats:
             return np.bincount(group, values, len(keys)).astype(np.float64, copy=False)

@@ -11,9 +11,9 @@ from pipeline.arrays import Bools, Floats, Ints, Texts
 from pipeline.moments.link_times import MAX_TRAVEL_TIME_S, LinkTimes, is_possible
 from pipeline.network.model import Network
 from schemas.messages import MAX_COUNT, MAX_ID_LENGTH, MAX_STD_S, LinkTime
-from schemas.times import MILLISECONDS_FROM, to_seconds
+from schemas.times import DAY_S, MILLISECONDS_FROM, to_seconds
 
-MAX_FUTURE_S = 86_400.0
+MAX_FUTURE_S = DAY_S
 
 
 class Rule(NamedTuple):

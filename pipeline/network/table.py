@@ -25,10 +25,11 @@ from pipeline.network.soundness import check_degrees
 from pipeline.network.speeds import MAX_SPEED_KPH, road_class_of
 from pipeline.network.table_rules import directed_rows
 from pipeline.progress import note
+from schemas.times import DAY_S
 
 _WKT_LINE = re.compile(r"\s*(?:(?:multi)?linestring|point)", re.IGNORECASE)
 _MAX_ASTRAY_M = 5000.0
-_MAX_MEAN_S = 7 * 86_400.0  # the longest ferries take days
+_MAX_MEAN_S = 7 * DAY_S  # the longest ferries take days
 _MAX_SIGNALS = 1000
 
 

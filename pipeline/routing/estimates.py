@@ -44,7 +44,7 @@ class Estimate:
     @classmethod
     def of(cls, snapshot: Snapshot, drive: Drive, driver: Driver) -> Self:
         trip, _ = routed_trips(snapshot, [drive], [driver])
-        if _is_solvers(snapshot, trip, free=driver.free):
+        if _are_solvers(snapshot, trip).all():
             return cls(
                 snapshot, driver, drive, trip, by_convolution(drive.mean_s, drive.std_s), True
             )
@@ -150,7 +150,7 @@ def _worth_s(trips: RoutedTrips, alone: TripTimes, chances: Floats, budgets_s: F
 
 def notices_on(snapshot: Snapshot, trips: RoutedTrips, driver: Driver) -> Iterator[str]:
     """What these trips' times rest on, where that is less than a user might think."""
-    is_solvers = _is_solvers(snapshot, trips, free=driver.free)
+    is_solvers = _are_solvers(snapshot, trips).all()
     unseen = float(trips.sums["unseen_s"].sum() / max(trips.sums["mean_s"].sum(), 1e-9))
     if unseen > _MUCH_ASSUMED:
         source = "speed limits, junctions and turns"
@@ -239,7 +239,7 @@ def trips_in_tree(
 
 
 def trip_times(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> TripTimes:
-    if _is_solvers(snapshot, trips, free=free):
+    if _are_solvers(snapshot, trips).all():
         return _independent(trips)
     return _dependent(snapshot, trips, free=free)
 
@@ -282,16 +282,8 @@ def _independent(trips: RoutedTrips) -> TripTimes:
     )
 
 
-def _is_solvers(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> bool:
-    if snapshot.independent_links and not free:
-        return True
-    if snapshot.trip_model or snapshot.dependence.learned:
-        return False
-    return bool((doubt(trips) < _NEGLIGIBLE_SPREAD).all())
-
-
 def _are_solvers(snapshot: Snapshot, trips: RoutedTrips) -> Bools:
-    """`_is_solvers` for each trip by itself."""
+    """For each trip, whether nothing is added to the solver's independent segments."""
     guided = ~trips.free & snapshot.independent_links
     if snapshot.trip_model or snapshot.dependence.learned:
         return guided

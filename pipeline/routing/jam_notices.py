@@ -12,7 +12,7 @@ def jam_notices(
     """One sentence, on the worst of them, or none."""
     if not len(jams := snapshot.nowcast.jams_on(segments)):
         return []
-    worst, network = int((jams.confidence * jams.seconds).argmax()), snapshot.network
+    worst, network = int(jams.expected_s.argmax()), snapshot.network
     segment = jams.segment[worst]
     road = network.names[segment] or f"segment {network.segment_ids[segment]}"
     what = "This route avoids" if avoided else "The times allow for"

@@ -26,11 +26,11 @@ from pipeline.routing.road_map import RoadMap
 from pipeline.routing.snapshot import Snapshot
 from pipeline.routing.timetable import FEW_SCENARIOS, MANY_SCENARIOS, Timetable, Visit
 from schemas.messages import MAX_STOPS, Place, RouteLine, Stop, StopChance
-from schemas.times import to_datetime, to_rfc3339
+from schemas.times import DAY_S, to_datetime, to_rfc3339
 
 AT_RISK = 0.9
-LONGEST_TOUR_S = 2 * 86_400.0
-_EARLIEST_S = 86_400.0  # before the first deadline
+LONGEST_TOUR_S = 2 * DAY_S
+_EARLIEST_S = DAY_S  # before the first deadline
 _STRIDE_S, _EXACT_TO_S = 900.0, 1.0
 
 
@@ -230,7 +230,7 @@ def _window(stop: Stop, depart: float, road_map: RoadMap) -> tuple[float, float]
         raise InputError(f"its deadline {to_rfc3339(closes)} is before its not_before")
     if max(opens, closes if closes < math.inf else opens) > depart + LONGEST_TOUR_S:
         raise InputError(f"its window is over {LONGEST_TOUR_S / 3600:g} h after the departure")
-    if not (stop.service_s >= 0 and stop.service_std_s >= 0 and stop.service_s <= 86_400):
+    if not (stop.service_s >= 0 and stop.service_std_s >= 0 and stop.service_s <= DAY_S):
         raise InputError("service_s must be from 0 to 86,400, and service_std_s 0 or more")
     if stop.service_std_s and not stop.service_s:
         raise InputError("service_std_s needs a service_s above 0")

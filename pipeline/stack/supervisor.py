@@ -21,6 +21,9 @@ ROLES = (*STREAM_ROLES, "web")
 # A role that dies this often, each time soon after starting, will not get better.
 _MAX_QUICK_DEATHS = 5
 _QUICK_DEATH_S = 15.0
+# The roles share this machine's cores, so thread pools inside each would only fight. And each
+# thread's own arena would keep its peak of memory.
+ROLE_ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MALLOC_ARENA_MAX": "2"}
 
 
 def with_web_port(settings: Settings) -> Settings:
@@ -33,15 +36,12 @@ def with_web_port(settings: Settings) -> Settings:
 
 
 def spawn_role(settings: Settings, role: str) -> processes.Process:
-    # The roles share this machine's cores; thread pools inside each would only fight.
-    single_threaded = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    single_threaded["MALLOC_ARENA_MAX"] = "2"  # each thread's own arena would keep its peak
     # Our caller has imported the network already.
     inherited = {name: value for name, value in os.environ.items() if name != "DUETIME_NETWORK"}
     # -P: a `pipeline` folder in the user's working directory must not shadow ours.
     return processes.spawn(
         [sys.executable, "-P", "-m", "pipeline", "run", role],
-        env=single_threaded | inherited | settings.environment(),
+        env=ROLE_ENVIRONMENT | inherited | settings.environment(),
         stdout=sys.__stderr__,
     )
 

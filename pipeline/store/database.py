@@ -11,12 +11,13 @@ from psycopg2.extensions import connection as Connection
 from psycopg2.extensions import cursor as Cursor
 from psycopg2.extensions import parse_dsn
 
+from pipeline.arrays import Ints
 from pipeline.errors import InputError, ServerDownError, ServerError
 from pipeline.retries import retry
 from pipeline.settings import Settings
 from pipeline.store.lock_watch import LockWatch
 
-__all__ = ["Cursor", "Database", "one_value", "values_of"]
+__all__ = ["Cursor", "Database", "int_array", "one_value", "values_of"]
 
 T = TypeVar("T")
 _REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf")
@@ -157,6 +158,11 @@ def one_value(cursor: Cursor, query: str, parameters: Any = None) -> Any:
 def values_of(cursor: Cursor, rows: Iterable[tuple[Any, ...]]) -> str:
     """A VALUES list of at least one row, for a statement that takes no other parameters."""
     return "VALUES " + b",".join(cursor.mogrify("%s", [row]) for row in rows).decode()
+
+
+def int_array(values: Ints) -> str:
+    """As one literal, which PostgreSQL parses far sooner than a long list."""
+    return "{" + ",".join(map(str, values.tolist())) + "}"
 
 
 def _first_line(error: Exception) -> str:

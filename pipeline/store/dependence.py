@@ -16,7 +16,7 @@ from pipeline.forecast.dependence_sample import (
     first_of_group,
 )
 from pipeline.moments.link_times import LinkTimes
-from pipeline.moments.statistics import BIN_S, Moments, bin_of
+from pipeline.moments.statistics import BIN_S, Moments, bin_of, order_keys
 from pipeline.store.binary_copy import copy_in, copy_out
 from pipeline.store.database import Cursor
 from pipeline.store.moments import MOMENT_TYPES
@@ -132,7 +132,7 @@ def _read_nearby_moments(cursor: Cursor, sample: Runs, until: float) -> Moments:
     bins = (sample.time // BIN_S).astype(int).tolist()
     parameters = [bins, sample.segment.tolist(), list(NEARBY_BINS)]
     moments = Moments(*copy_out(cursor, query, parameters, MOMENT_TYPES))
-    _, first = np.unique(moments.bin.astype(np.int64) << 32 | moments.segment, return_index=True)
+    _, first = np.unique(order_keys(moments.bin, moments.segment), return_index=True)
     return moments[first].between(0, bin_of(until))
 
 

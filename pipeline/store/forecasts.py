@@ -159,26 +159,10 @@ class ForecastReader:
             },
         )
         forecasts, profiles = {}, {}
-        for (
-            district,
-            revision,
-            fit_revision,
-            time,
-            positions,
-            source,
-            mu,
-            sigma,
-            profile,
-            usual_source,
-            support,
-        ) in cursor:
-            segments = _array(positions, np.int32)
-            mu, sigma = (_array(one, np.float32).reshape(HORIZONS, -1) for one in (mu, sigma))
-            sources = _array(source, np.int16)
-            forecasts[district] = DistrictForecast(time, segments, mu, sigma, sources)
-            self._forecasts[district] = revision
-            if profile is not None:
-                profiles[district] = _profile(forecasts[district], profile, usual_source, support)
+        for district, revision, fit_revision, *issued, by_knot, source, support in cursor:
+            forecasts[district], self._forecasts[district] = _forecast(*issued), revision
+            if by_knot is not None:
+                profiles[district] = _profile(forecasts[district], by_knot, source, support)
                 self._models[district] = fit_revision
         if forecasts:
             self.current = self.current.updated(forecasts, profiles)
@@ -209,6 +193,14 @@ def prune(cursor: Cursor, before_bin: int) -> None:
            DELETE FROM pending_forecasts WHERE network_version < (SELECT version FROM network)""",
         [before_bin],
     )
+
+
+def _forecast(
+    time: float, positions: memoryview, source: memoryview, mu: memoryview, sigma: memoryview
+) -> DistrictForecast:
+    by_horizon = [_array(one, np.float32).reshape(HORIZONS, -1) for one in (mu, sigma)]
+    segments, sources = _array(positions, np.int32), _array(source, np.int16)
+    return DistrictForecast(time, segments, by_horizon[0], by_horizon[1], sources)
 
 
 def _profile(

@@ -1,6 +1,7 @@
 """What Kafka lost or expired, kept so that `status` can say so."""
 
 from pipeline.store.database import Cursor
+from schemas.times import DAY_S
 
 
 def add_loss(cursor: Cursor, description: str) -> None:
@@ -21,5 +22,5 @@ def recent_losses(cursor: Cursor, *, limit: int) -> tuple[list[tuple[float, str]
 def prune_losses(cursor: Cursor, *, keep_days: float) -> None:
     cursor.execute(
         "DELETE FROM losses WHERE noticed_at < now() - make_interval(secs => %s)",
-        [keep_days * 86_400],
+        [keep_days * DAY_S],
     )

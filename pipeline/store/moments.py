@@ -6,9 +6,9 @@ import numpy as np
 
 from pipeline.arrays import Ints
 from pipeline.forecast.calendar import BINS_PER_DAY
-from pipeline.moments.statistics import Moments
+from pipeline.moments.statistics import Moments, order_keys
 from pipeline.store.binary_copy import copy_in, copy_out
-from pipeline.store.database import Cursor, one_value
+from pipeline.store.database import Cursor, int_array, one_value
 from pipeline.store.moment_partitions import partitions_between, partitions_for
 from pipeline.store.networks import StoredNetwork
 
@@ -62,7 +62,7 @@ def read_moments(
     if segments is not None:
         # `+ 0` makes it a hashed filter, not a search of the index for each key in each bin.
         query += " AND segment_key + 0 = ANY(%s::int[])"
-        parameters.append(_as_array(stored.keys[segments]))
+        parameters.append(int_array(stored.keys[segments]))
     return _read(cursor, stored, query, parameters)
 
 
@@ -80,9 +80,9 @@ def read_day_of(cursor: Cursor, stored: StoredNetwork, bins: range, segments: In
                                  AND segment_key BETWEEN low AND high OFFSET 0) AS found"""
     keys = np.sort(stored.keys[segments])
     parameters = {
-        "keys": _as_array(keys),
-        "lows": _as_array(keys[~np.isin(keys - 1, keys)]),
-        "highs": _as_array(keys[~np.isin(keys + 1, keys)]),
+        "keys": int_array(keys),
+        "lows": int_array(keys[~np.isin(keys - 1, keys)]),
+        "highs": int_array(keys[~np.isin(keys + 1, keys)]),
         "day": bins.start // BINS_PER_DAY,
         "first": bins.start,
         "last": bins.stop - 1,
@@ -111,9 +111,5 @@ def bin_range(cursor: Cursor) -> range:
 def _read(cursor: Cursor, stored: StoredNetwork, query: str, parameters: Any) -> Moments:
     bins, keys, *sums = copy_out(cursor, query, parameters, MOMENT_TYPES)
     moments = Moments(bins, stored.segments_of(keys), *sums)
-    order = np.argsort(moments.bin.astype(np.int64) << 32 | moments.segment)
+    order = np.argsort(order_keys(moments.bin, moments.segment))
     return moments[order[moments.segment[order] >= 0]]
-
-
-def _as_array(keys: Ints) -> str:
-    return "{" + ",".join(map(str, keys.tolist())) + "}"

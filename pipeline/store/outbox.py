@@ -6,6 +6,7 @@ from typing import NamedTuple
 from psycopg2.extras import execute_values
 
 from pipeline.store.database import Cursor, values_of
+from schemas.times import DAY_S
 from schemas.topics import CLOSED_BINS
 
 
@@ -69,7 +70,7 @@ def release_held(cursor: Cursor, *, keep_days: float) -> None:
                -- A later notice has replaced it.
                AND NOT (topic = %s AND created_at < now() - interval '10 minutes')
            ORDER BY id""",
-        [keep_days * 86_400, CLOSED_BINS.name],
+        [keep_days * DAY_S, CLOSED_BINS.name],
     )
 
 

@@ -22,7 +22,7 @@ from pipeline.forecast.training_data import TrainingData, observed_days
 from pipeline.moments.statistics import Moments
 from pipeline.store.binary_copy import copy_out
 from pipeline.store.clock import changing_clock
-from pipeline.store.database import Cursor, one_value
+from pipeline.store.database import Cursor, int_array, one_value
 from pipeline.store.moment_partitions import (
     END_OF_TIME,
     MomentPartition,
@@ -151,7 +151,7 @@ def _read_archive(cursor: Cursor, keys: Ints) -> ProfileSums:
     """Its `segment` holds segment keys."""
     cursor.execute(
         "SELECT segment_key, sums FROM profile_archive WHERE segment_key = ANY(%s::int[])",
-        ["{" + ",".join(map(str, keys.tolist())) + "}"],
+        [int_array(keys)],
     )
     found = dict(cursor.fetchall())
     rows = np.frombuffer(b"".join(found.values()), _ROW)

@@ -13,8 +13,8 @@ from pipeline.store.database import Cursor, one_value
 from pipeline.store.moments import newest_bin_before
 from pipeline.store.profile_sums import archive_moments
 from pipeline.store.sightings import present, prune_sightings
+from schemas.times import DAY_S
 
-_DAY_S = 86_400
 # For this long after history has come in, what the predictors train on is kept, however old.
 _TIME_TO_LEARN_S = 3600.0
 
@@ -27,7 +27,7 @@ def prune(cursor: Cursor, settings: Settings) -> None:
     prune_sightings(cursor, present(cursor, settings))
     # With no traffic at all there are still closures and trips.
     traffic_time = now if clock.watermark is None else clock.watermark
-    _prune_traffic(cursor, traffic_time - settings.keep_moments_days * _DAY_S)
+    _prune_traffic(cursor, traffic_time - settings.keep_moments_days * DAY_S)
     dependence.prune(cursor, settings.keep_past_trips)
     cursor.execute(
         """DELETE FROM trips WHERE updated_at < to_timestamp(%(trips)s);
@@ -35,15 +35,15 @@ def prune(cursor: Cursor, settings: Settings) -> None:
            DELETE FROM devices WHERE updated_at < to_timestamp(%(positions)s);
            DELETE FROM workers WHERE seen_at < now() - interval '1 hour'""",
         {
-            "trips": now - settings.keep_trips_days * _DAY_S,
-            "positions": now - settings.keep_positions_days * _DAY_S,
+            "trips": now - settings.keep_trips_days * DAY_S,
+            "positions": now - settings.keep_positions_days * DAY_S,
         },
     )
     # Last, because ingest waits from when a partition is dropped until the commit.
     if clock.is_taking_history or now - clock.revised_at < _TIME_TO_LEARN_S:
         archive_surplus(cursor, settings)
     elif clock.watermark is not None:
-        archive_moments(cursor, bin_of(clock.watermark - settings.keep_moments_days * _DAY_S))
+        archive_moments(cursor, bin_of(clock.watermark - settings.keep_moments_days * DAY_S))
 
 
 def archive_surplus(cursor: Cursor, settings: Settings) -> bool:
@@ -52,7 +52,7 @@ def archive_surplus(cursor: Cursor, settings: Settings) -> bool:
         return False
     days = observed_days(partial(newest_bin_before, cursor), bin_of(watermark))
     trained_from = min((day.start for day in islice(days, TRAINING_DAYS)), default=0)
-    expired = bin_of(watermark - settings.keep_moments_days * _DAY_S)
+    expired = bin_of(watermark - settings.keep_moments_days * DAY_S)
     return archive_moments(cursor, min(trained_from, expired))
 
 

@@ -13,10 +13,10 @@ from pipeline.learning.trip_learning import LEAST_TRIPS
 from pipeline.store.database import Cursor, one_value
 from pipeline.store.forecasts import is_learning
 from pipeline.store.networks import StoredNetwork
+from schemas.times import DAY_S
 
 # Trips are learned from again once they have grown by this share, or else daily.
 _GROWTH = 0.05
-_DAY_S = 86_400
 _LEASE_S = 30
 
 
@@ -45,7 +45,7 @@ class Backlog(NamedTuple):
     @property
     def is_due(self) -> bool:
         many = self.waiting > 0 and self.waiting >= _GROWTH * self.trips
-        return self.is_outdated or many or (self.waiting > 0 and self.age_s > _DAY_S)
+        return self.is_outdated or many or (self.waiting > 0 and self.age_s > DAY_S)
 
 
 def read_backlog(cursor: Cursor, stored: StoredNetwork) -> Backlog:

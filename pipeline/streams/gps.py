@@ -18,6 +18,7 @@ from pipeline.store.trips import trips_of_vehicles
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.resequencer import DeviceRecords
 from schemas.messages import TripPosition
+from schemas.times import DAY_S
 from schemas.topics import GPS_FIXES, TRIP_EVENTS
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 
 _SILENT_AFTER_S = 300.0
 # In a replay the wall clock means nothing: vehicles fall silent only when it says so.
-_SILENT_IN_REPLAY_AFTER_S = 365 * 86_400.0
+_SILENT_IN_REPLAY_AFTER_S = 365 * DAY_S
 
 
 class GpsIngest:

@@ -3,6 +3,7 @@
 import time
 
 from pipeline.learning.past_trips import PlacedTrip, place_trips
+from pipeline.moments.validation import MAX_FUTURE_S
 from pipeline.routing.road_map import RoadMap
 from pipeline.store.past_trips import add_past_trips
 from pipeline.streams.batch import Batch, Message
@@ -19,7 +20,7 @@ def store_past_trips(batch: Batch, messages: list[Message], road_map: RoadMap) -
 
 
 def faults_of(road_map: RoadMap, trips: list[PastTrip]) -> dict[int, str]:
-    reasons, tomorrow = {}, time.time() + 86_400
+    reasons, tomorrow = {}, time.time() + MAX_FUTURE_S
     for index, placed in enumerate(place_trips(road_map, trips)):
         if not isinstance(placed, PlacedTrip):
             reasons[index] = placed.reason

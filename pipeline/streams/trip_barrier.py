@@ -1,4 +1,8 @@
-"""Tells when waiting trip events are due: all that was sent before them has been read."""
+"""Tells when waiting trip events are due: all that was sent before them has been read.
+
+Ingest learns this from its fetches, in catch_up.py. The router's client does not tell when a fetch
+was answered, and events seldom wait, so this asks for the logs' ends only while one does.
+"""
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor

@@ -30,6 +30,7 @@ def events_by_trip(batch: Batch, partition_count: int) -> dict[str, list[Receive
         records.items, records.origins, records.as_given(), strict=True
     ):
         notices = ignored_notices(unknown_fields(given, event))
+        # Not `sending_times`: a sender whose clock is ahead of ours still tells its own order.
         sent_at = message.timestamp / 1000
         received = Received(message.partition, in_order[message], sent_at, now, event, notices)
         events[str(event.trip_id)].append(received)

@@ -31,10 +31,10 @@ from schemas.messages import (
     TripStops,
     TripVertex,
 )
-from schemas.times import to_datetime, to_rfc3339
+from schemas.times import DAY_S, to_datetime, to_rfc3339
 
 # Following one event from a wrong clock would make every later event of the trip look stale.
-_MAX_OVERDUE_S = 86_400.0
+_MAX_OVERDUE_S = DAY_S
 
 
 def apply_event(

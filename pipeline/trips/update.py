@@ -147,7 +147,7 @@ class TripUpdate:
     def jam_times(self, segments: list[int]) -> dict[str, float]:
         jams = self.snapshot.nowcast.jams_on(segments)
         ids = [self.network.segment_ids[one] for one in jams.segment]
-        return dict(zip(ids, (jams.confidence * jams.seconds).round().tolist(), strict=True))
+        return dict(zip(ids, jams.expected_s.round().tolist(), strict=True))
 
     @property
     def tour(self) -> Tour:

@@ -1,6 +1,5 @@
 """The model file: whole after a round trip, and refused with a cause when it is not."""
 
-import io
 import json
 import zipfile
 
@@ -10,6 +9,7 @@ import pytest
 import duetime
 from tests.commands import duetime as run
 from tests.eta.fleets import fares
+from tests.fuzzing.mutations import as_npy, members_of, zipped
 
 ASKED = fares(20, seed=9)
 
@@ -21,17 +21,8 @@ def saved(learned, tmp_path):
 
 
 def rewrite(path, name, change):
-    with zipfile.ZipFile(path) as archive:
-        members = {one: archive.read(one) for one in archive.namelist()}
-    members[name] = change(members[name])
-    with zipfile.ZipFile(path, "w") as archive:
-        for one, data in members.items():
-            archive.writestr(one, data)
-
-
-def as_npy(values):
-    np.save(data := io.BytesIO(), values)
-    return data.getvalue()
+    members = members_of(path.read_bytes())
+    path.write_bytes(zipped(members | {name: change(members[name])}))
 
 
 def test_a_loaded_model_answers_as_the_learned_one(learned, saved):

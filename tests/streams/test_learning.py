@@ -21,16 +21,6 @@ ASKED = [
 ]
 
 
-def variables(stack):
-    settings = stack.settings
-    return {
-        "DUETIME_KAFKA": settings.kafka,
-        "DUETIME_POSTGRES": settings.postgres.get_secret_value(),
-        "DUETIME_TOPIC_PREFIX": settings.topic_prefix,
-        "DUETIME_POSTGRES_SCHEMA": settings.postgres_schema,
-    }
-
-
 def post(stack, path, body):
     answer = requests.post(stack.settings.web_url.rstrip("/") + path, json=body, timeout=120)
     assert answer.ok, answer.text
@@ -77,7 +67,7 @@ def test_fed_the_same_history_it_agrees_with_the_model_file_and_goes_on_learning
 ):
     _, expected = history
     for topic, file in (("link-times", "links.csv"), *[("past-trips", "past.csv")] * 2):
-        run("feed", topic, tmp_path / file, **variables(stack))
+        run("feed", topic, tmp_path / file, **stack.settings.environment())
     assert settled_times(stack, 300) == pytest.approx(expected, rel=0.03)
 
     now, ends = time.time(), {name: ASKED[0][name] for name in ("origin", "destination")}
@@ -105,7 +95,7 @@ def test_fed_the_same_history_it_agrees_with_the_model_file_and_goes_on_learning
         ("it needs origin and destination, or route",)
     ]
 
-    run("model", "export", "--out", tmp_path / "out.model", **variables(stack))
+    run("model", "export", "--out", tmp_path / "out.model", **stack.settings.environment())
     exported = duetime.load(tmp_path / "out.model").eta(ASKED, quantiles=[0.9])["p90_s"]
     assert exported.to_pylist() == pytest.approx(settled_times(stack, 321), rel=0.02)
 
@@ -113,6 +103,6 @@ def test_fed_the_same_history_it_agrees_with_the_model_file_and_goes_on_learning
 def test_an_imported_model_answers_and_says_while_it_is_being_learned(stack, history, tmp_path):
     model, expected = history
     model.save(tmp_path / "town.model")
-    run("model", "import", tmp_path / "town.model", **variables(stack))
+    run("model", "import", tmp_path / "town.model", **stack.settings.environment())
     wait_for(stack, lambda: post(stack, "/v1/eta", {"trips": ASKED[:1]})["learning"], "the flag")
     assert settled_times(stack, 300) == pytest.approx(expected, rel=0.03)

@@ -3,8 +3,10 @@
 import math
 import re
 
+from schemas.times import DAY_S
+
 _NUMBER = r"(\d+(?:[.,]\d+)?|\.\d+)"
-_LONGEST_S = 4 * 86_400  # with its wait, a crossing stays within what a segment may take
+_LONGEST_S = 4 * DAY_S  # with its wait, a crossing stays within what a segment may take
 _NO_LIMIT = {"none", "no", "default", "unsigned", "no_sign", "no-sign", "no_indications"}
 _METRES_PER = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "cm": 0.01, "ft": 0.3048}
 _METRES_PER |= {"feet": 0.3048, "in": 0.0254}
@@ -30,7 +32,7 @@ def seconds(text: str) -> float:
     """From mm, hh:mm, hh:mm:ss or ISO 8601."""
     text = text.strip().lower()
     if iso := _ISO_DURATION.fullmatch(text):
-        parts, units = [part or "0" for part in iso.groups()], [86_400, 3600, 60, 1]
+        parts, units = [part or "0" for part in iso.groups()], [DAY_S, 3600, 60, 1]
     elif re.fullmatch(rf"{_NUMBER}(?: ?min)?", text):
         parts, units = [text.removesuffix("min")], [60]
     elif re.fullmatch(r"\d+(:\d\d?){1,2}", text):

@@ -13,11 +13,11 @@ from pipeline.web.live import CurrentLive
 from pipeline.web.openapi import as_json, described
 from pipeline.web.problems import Cause, RefusedError
 from schemas.messages import Decision, Place
-from schemas.times import to_datetime
+from schemas.times import DAY_S, to_datetime
 
 router = APIRouter(tags=["trips"])
 
-_HEARD_WITHIN_S = 86_400
+_HEARD_WITHIN_S = DAY_S
 
 
 class TripSummary(msgspec.Struct):
