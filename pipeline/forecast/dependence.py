@@ -13,9 +13,9 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.forecast.lognormal import parameters
+from pipeline.forecast.trip_shape import NORMAL_TAILS, TripShape
 
 MAX_LAG = 40
-NORMAL_TAILS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ class Dependence:
     # What finished trips show of whole-trip time, against what was forecast for them.
     mean_ratio: float = 1.0
     spread_ratio: float = 1.0
-    tails: float = NORMAL_TAILS  # one over the degrees of freedom of Student's t
+    pace_variance: float = 0.0  # of log time, beyond the segments' own: some drivers are quicker
+    tails: float = NORMAL_TAILS
+    skew: float = 0.0
+    shift: float = 0.0
     # How much it was learned from.
     link_times: int = 0
     trips: int = 0
@@ -44,6 +47,10 @@ class Dependence:
     @property
     def links(self) -> Literal["independent", "dependent"]:
         return "dependent" if self.learned else "independent"
+
+    @property
+    def shape(self) -> TripShape:
+        return TripShape(self.tails, self.skew, self.shift)
 
     def describe(self) -> str:
         if not self.learned:
@@ -65,12 +72,13 @@ class Dependence:
     def variance(self, apart: Floats | float, together: Floats | float) -> Floats:
         return np.add((1 - self.shared) * apart, self.shared * together)
 
-    def trip_lognormal(
+    def centre_and_spread(
         self, total_s: Floats | float, apart: Floats | float, together: Floats | float
     ) -> tuple[Floats, Floats]:
-        """Centre and scale of the log of whole-trip time, from its mean and `variance_terms`."""
+        """Of the log of whole-trip time, from its mean and `variance_terms`."""
         mu, sigma = parameters(total_s, np.sqrt(self.variance(apart, together)))
-        return mu + math.log(self.mean_ratio), sigma * self.spread_ratio
+        spread = np.sqrt((sigma * self.spread_ratio) ** 2 + self.pace_variance)
+        return mu + math.log(self.mean_ratio), spread
 
     @cached_property
     def _neighbour_weights(self) -> Floats:

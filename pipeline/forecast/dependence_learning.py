@@ -1,15 +1,15 @@
 """Learns `Dependence`: first from vehicles' link times, then from trips that we guided."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
 
 from pipeline.arrays import Bools, Floats
-from pipeline.forecast.dependence import MAX_LAG, NORMAL_TAILS, Dependence
+from pipeline.forecast.dependence import MAX_LAG, Dependence
 from pipeline.forecast.dependence_sample import MAX_ROWS, Runs, changes
+from pipeline.forecast.trip_shape import NORMAL_TAILS
 from pipeline.moments.statistics import BIN_S, Moments, order_keys
 
 MAX_TRIPS = 2_000
@@ -25,11 +25,28 @@ _MAX_SCORE = 4.0
 _MAX_GAP_S = 30.0  # after a longer stop, the vehicle is on another trip
 _NEIGHBOURS = np.linspace(-0.4, 0.9, 131)
 _MAX_SHARED = 0.9
-# For shared, log mean_ratio, log spread_ratio and tails: how far trips are likely to move each.
-_PRIOR_WIDTHS = np.array([0.1, 0.02, 0.2, 0.1])
-_BOUNDS = [(0, _MAX_SHARED), (-0.7, 0.7), (-1.2, 1.2), (NORMAL_TAILS, 0.4)]
+
 # A trip this unlikely had a stop or an errand in it, and says nothing of traffic.
 _STRAY_DENSITY = 1e-3
+
+
+class _Unknown(NamedTuple):
+    usual: float
+    doubt: float  # how far from that trips are likely to move it
+    least: float
+    most: float
+
+
+# What finished trips teach, by the field of `Dependence`. `shared` starts from the link times'.
+_UNKNOWNS = {
+    "shared": _Unknown(0, 0.1, 0, _MAX_SHARED),
+    "mean_ratio": _Unknown(1, 0.02, 0.5, 2),
+    "spread_ratio": _Unknown(1, 0.2, 0.3, 3.3),
+    "pace_variance": _Unknown(0, 0.005, 0, 0.1),
+    "tails": _Unknown(0.05, 0.1, NORMAL_TAILS, 0.4),
+    "skew": _Unknown(0, 0.2, -0.6, 0.6),
+    "shift": _Unknown(0, 0.2, -1, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,24 +131,19 @@ def _refine_by_trips(prior: Dependence, trips: Sequence[FinishedTrip]) -> Depend
     log_times = np.log([trip.travel_time_s for trip in trips])
     mean_s = np.array([trip.mean_s for trip in trips])
     apart, together = np.array([prior.variance_terms(trip.std_s) for trip in trips]).T
-    start = np.array([prior.shared, 0, 0, 0.05])
+    unknowns = _UNKNOWNS | {"shared": _UNKNOWNS["shared"]._replace(usual=prior.shared)}
+    usual, doubt, least, most = np.array(list(unknowns.values())).T
 
-    def candidate(values: Floats) -> Dependence:
-        shared, mean, spread, tails = values.tolist()
-        ratios = math.exp(mean), math.exp(spread)
-        return Dependence(shared, prior.neighbour, *ratios, tails, prior.link_times, len(trips))
+    def candidate(moves: Floats) -> Dependence:
+        """Each unknown is moved by so many times its doubt."""
+        values = np.clip(usual + moves * doubt, least, most).tolist()
+        return replace(prior, trips=len(trips), **dict(zip(unknowns, values, strict=True)))
 
-    def misfit(values: Floats) -> float:
-        model = candidate(values)
-        mu, sigma = model.trip_lognormal(mean_s, apart, together)
-        density = _student_density((log_times - mu) / sigma, 1 / model.tails) / sigma
-        penalty = (((values - start) / _PRIOR_WIDTHS) ** 2).sum() / 2
-        return float(penalty - np.log(density + _STRAY_DENSITY).sum())
+    def misfit(moves: Floats) -> float:
+        model = candidate(moves)
+        centre, spread = model.centre_and_spread(mean_s, apart, together)
+        density = model.shape.density((log_times - centre) / spread) / spread
+        return float(moves @ moves / 2 - np.log(density + _STRAY_DENSITY).sum())
 
-    fitted = minimize(misfit, start, method="L-BFGS-B", bounds=_BOUNDS, options={"eps": 1e-6})
-    return candidate(fitted.x)
-
-
-def _student_density(scores: Floats, degrees: float) -> Floats:
-    height = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees * np.pi) / 2
-    return np.exp(height - (degrees + 1) / 2 * np.log1p(scores**2 / degrees))
+    bounds = np.transpose([(least - usual) / doubt, (most - usual) / doubt])
+    return candidate(minimize(misfit, np.zeros(len(usual)), method="L-BFGS-B", bounds=bounds).x)

@@ -107,6 +107,9 @@ def dependence_from(document: Mapping[str, Any]) -> Dependence:
         and abs(dependence.neighbour) < 1
         and all(0 < one < 1000 for one in (dependence.mean_ratio, dependence.spread_ratio))
         and 0 < dependence.tails <= 1
+        and 0 <= dependence.pace_variance <= 1
+        and abs(dependence.skew) < 1
+        and abs(dependence.shift) <= 1
         and all(0 <= one < 2**53 for one in (dependence.link_times, dependence.trips)),
         "the dependence",
     )

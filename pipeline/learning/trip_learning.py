@@ -14,6 +14,7 @@ from pipeline.eta.effects_fit import TripExamples
 from pipeline.eta.features import week_hour
 from pipeline.eta.fitting import TripModelFit
 from pipeline.eta.trip_model import TripModel
+from pipeline.forecast.dependence import Dependence
 from pipeline.learning.past_trips import PlacedTrip
 from pipeline.moments.statistics import bin_of
 from pipeline.routing.drives import Drive, Driver, KnownRoute
@@ -48,7 +49,8 @@ def learn_trips(
 ) -> LearnedTrips:
     """Only the snapshot's profiles and dependence count: past trips met neither today's jams nor
     its closures. `advance` is told of each trip that is routed."""
-    dependence = replace(snapshot.dependence, mean_ratio=1.0, spread_ratio=1.0, trips=0)
+    links = snapshot.dependence
+    dependence = Dependence(links.shared, links.neighbour, link_times=links.link_times)
     usual = Snapshot(snapshot.road_map, snapshot.forecast.usual(), dependence=dependence)
     trips = sorted(trips, key=lambda one: (one.depart, one.travel_time_s))
     lessons = [_Lesson(one, True) for one in trips]

@@ -15,6 +15,7 @@ from pipeline.eta.normal import ndtr, ndtri
 from pipeline.eta.route_sums import Steps, sums_up_to
 from pipeline.eta.trip_times import SCORES, TripTimes
 from pipeline.forecast.dependence import Dependence
+from pipeline.forecast.trip_shape import TripShape
 from pipeline.network.model import Network
 from pipeline.network.places import Located
 from pipeline.network.vehicles import HEAVY_T
@@ -88,7 +89,9 @@ class Estimate:
             return 0.0
         if self.snapshot.trip_model:
             return self.snapshot.trip_model.leg_correlation
-        together = self.snapshot.dependence.shared * self.trip.share("std_s") ** 2
+        dependence = self.snapshot.dependence
+        together = dependence.shared * self.trip.share("std_s") ** 2
+        together += 0.0 if self.driver.free else dependence.pace_variance
         together += _SHARED_DOUBT * doubt(self.trip) ** 2
         return float(
             np.minimum(together / np.maximum(self.times.spread**2, 1e-12), _MOST_SHARED)[0]
@@ -250,8 +253,8 @@ def _dependent(snapshot: Snapshot, trips: RoutedTrips, *, free: bool) -> TripTim
     nothing = np.zeros(len(trips))
     if dependence.trips and not free and _tests_the_forecast(snapshot, trips):
         terms = sums["chained_variance"], sums["std_s"] ** 2
-        centre, spread = dependence.trip_lognormal(np.maximum(sums["mean_s"], 1e-9), *terms)
-        return TripTimes(nothing, centre, spread, _student_shape(dependence.tails))
+        centre, spread = dependence.centre_and_spread(np.maximum(sums["mean_s"], 1e-9), *terms)
+        return TripTimes(nothing, centre, spread, _tabulated(dependence.shape))
     if snapshot.trip_model:
         return snapshot.trip_model.times(trips, free=free)
     return TripTimes(nothing, *baseline(trips, dependence))
@@ -270,10 +273,8 @@ def points_on(network: Network, segments: Ints, fractions: Sequence[float] | Flo
 
 
 @lru_cache(8)
-def _student_shape(tails: float) -> Floats:
-    from scipy.special import stdtrit
-
-    return stdtrit(1 / tails, ndtr(SCORES))
+def _tabulated(shape: TripShape) -> Floats:
+    return shape.quantiles(ndtr(SCORES))
 
 
 def _independent(trips: RoutedTrips) -> TripTimes:

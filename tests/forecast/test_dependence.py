@@ -7,6 +7,7 @@ from scipy.special import ndtr
 from pipeline.forecast.dependence import Dependence
 from pipeline.forecast.dependence_learning import FinishedTrip, learn
 from pipeline.forecast.dependence_sample import Runs
+from pipeline.forecast.trip_shape import TripShape
 from pipeline.moments.link_times import LinkTimes
 from pipeline.moments.statistics import Moments
 from pipeline.routing.drives import GUIDED, Drive, KnownRoute
@@ -35,6 +36,11 @@ def drive(trips, shared, seed=1):
     return 30 * np.exp(0.198 * scores - 0.198**2 / 2)
 
 
+def learned_from(seconds, std_s):
+    trips = list(map(FinishedTrip, seconds, np.full(len(seconds), 300), std_s))
+    return learn(Runs.of(NOTHING), Moments.aggregate(NOTHING), trips)
+
+
 @pytest.mark.parametrize("shared", [0, 0.3])
 def test_correlation_is_learned_from_vehicles_link_times(shared):
     seconds = drive(3000, shared)
@@ -48,14 +54,35 @@ def test_correlation_is_learned_from_vehicles_link_times(shared):
 
 
 def test_probabilities_come_true_once_finished_trips_are_learned_from():
-    trips = [FinishedTrip(total, 300, STD_S) for total in drive(2000, 0.4).sum(axis=1)]
-    learned = learn(Runs.of(NOTHING), Moments.aggregate(NOTHING), trips)
+    learned = learned_from(drive(2000, 0.4).sum(axis=1), [STD_S] * 2000)
     later = drive(20_000, 0.4, seed=2).sum(axis=1)
     for budget_s in (250, 330, 380):
         independent = ndtr((budget_s - 300) / np.sqrt(STD_S @ STD_S))
         promised = estimate_with(learned).corrected(independent, budget_s)
         assert promised == pytest.approx(np.mean(later <= budget_s), abs=0.03)
         assert abs(independent - np.mean(later <= budget_s)) > 0.03
+
+
+def test_trips_that_run_late_more_than_early_get_a_longer_slow_side():
+    seconds = 260 + np.random.default_rng(1).lognormal(np.log(35), 0.55, 22_000)
+    estimate = estimate_with(learned_from(seconds[:2000], [STD_S] * 2000))
+    for chance in (0.05, 0.5, 0.95):
+        within = np.mean(seconds[2000:] <= estimate.quantile_s(chance))
+        assert within == pytest.approx(chance, abs=0.02)
+
+
+def test_a_drivers_own_pace_widens_even_the_steadiest_route():
+    random = np.random.default_rng(1)
+    std_s = random.uniform(0.2, 3, (2000, 1)) * STD_S
+    seconds = random.normal(30, std_s).sum(axis=1) * random.lognormal(0, 0.1, 2000)
+    _, spread = learned_from(seconds, std_s).centre_and_spread(300.0, 1.0, 10.0)
+    assert spread == pytest.approx(0.1, rel=0.1)
+
+
+def test_a_shapes_density_is_the_slope_of_its_chances():
+    shape, chances = TripShape(tails=0.2, skew=0.4, shift=-0.3), np.linspace(0.02, 0.98, 2001)
+    values = shape.quantiles(chances)
+    assert shape.density(values) == pytest.approx(np.gradient(chances, values), rel=0.02)
 
 
 def test_with_nothing_to_learn_from_it_says_so():
