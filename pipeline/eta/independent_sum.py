@@ -23,11 +23,14 @@ def by_three_moments(mean_s: Floats, variance: Floats, third_moment: Floats) -> 
     return TripTimes(mean_s - above_s, *parameters(above_s, std_s))
 
 
+def roughly(mean_s: Floats, std_s: Floats) -> TripTimes:
+    """For one route, by three moments."""
+    return by_three_moments(*_three_moments(mean_s, std_s).sum(axis=1, keepdims=True))
+
+
 def by_convolution(mean_s: Floats, std_s: Floats) -> TripTimes:
     """For one route. Its most skewed segments are convolved with the total of the rest."""
-    relative = std_s / np.maximum(mean_s, 1e-9)
-    moments = np.array([mean_s, std_s**2, (relative**2 + 3) * relative * std_s**3])
-    rough = by_three_moments(*moments.sum(axis=1, keepdims=True))
+    moments, rough = _three_moments(mean_s, std_s), roughly(mean_s, std_s)
     if np.count_nonzero(std_s) < 2 or moments[2].sum() < _MILD_SKEW * moments[1].sum() ** 1.5:
         return rough
     moments = moments[:, np.argsort(-moments[2])]
@@ -41,3 +44,8 @@ def by_convolution(mean_s: Floats, std_s: Floats) -> TripTimes:
     seconds = np.interp(ndtr(SCORES), total / total[-1], edges_s[:, 0] + low_s[1:].sum())
     shape = np.log(seconds / mean_s.sum()) + 1e-9 * SCORES
     return TripTimes(np.zeros(1), np.log(mean_s.sum(keepdims=True)), np.ones(1), shape)
+
+
+def _three_moments(mean_s: Floats, std_s: Floats) -> Floats:
+    relative = std_s / np.maximum(mean_s, 1e-9)
+    return np.array([mean_s, std_s**2, (relative**2 + 3) * relative * std_s**3])

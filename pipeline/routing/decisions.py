@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.network.places import Ends
 from pipeline.routing.directions import line_of, manoeuvres, streets_of
 from pipeline.routing.drives import Drive, Driver
-from pipeline.routing.estimates import Estimate, chances_and_means
+from pipeline.routing.estimates import Estimate, chance_from_before, chances_and_means
 from pipeline.routing.snapshot import Provenance, Snapshot
 from schemas.messages import Decision
 from schemas.times import to_datetime
@@ -27,7 +27,10 @@ class Guidance:
     driver: Driver
     status: Literal["en_route", "late", "arrived", "unreachable"]
     drive: Drive  # the likeliest way on
-    estimate: Estimate | None  # None if there is no way on, or if it is left to `LaterEstimates`
+    to_go: Drive  # the same, after any road that the vehicle has yet to drive to its start
+    estimate: (
+        Estimate | None
+    )  # of `to_go`, unless there is no way or `LaterEstimates` will see to it
     deadline: float
     on_time_probability: float
     independent_probability: float  # the solver's own
@@ -37,6 +40,12 @@ class Guidance:
     @property
     def next_segment(self) -> int | None:
         return self.drive.segments.item(0) if len(self.drive) else None
+
+    def expected_s(self, to_go_s: float) -> float:
+        """The part of a mean time for `to_go` that falls on `drive`."""
+        if self.to_go is not self.drive:
+            to_go_s *= float(self.drive.mean_s.sum() / max(self.to_go.mean_s.sum(), 1e-9))
+        return round(to_go_s, 3)
 
     def decision(
         self, trip_id: str, seq: int, node: int | None, came_by: int | None = None
@@ -67,7 +76,7 @@ class Guidance:
         if segment is not None:
             decision.next_segment = network.segment_ids[segment]
             decision.next_node = network.node_ids[network.to_node.item(segment)]
-            decision.expected_s = round(self.estimate.mean_s, 3) if self.estimate else None
+            decision.expected_s = self.expected_s(self.estimate.mean_s) if self.estimate else None
             decision.distance_m = drive.distance_m(network)
             decision.from_fraction = round(drive.from_fraction.item(0), 6)
             decision.to_fraction = round(drive.to_fraction.item(-1), 6)
@@ -100,23 +109,29 @@ def guidance_from(
     started: float,
     provenance: Provenance | None = None,
     estimated: bool = True,
+    approach: Drive | None = None,
 ) -> Guidance:
     """`provenance` is for `conditions` from an earlier snapshot. `started` is by `perf_counter`."""
     drive, status = Drive.of(conditions, advice.route, time), advice.status
-    chance, estimate = advice.on_time_probability, None
+    to_go, solvers_chance = drive, advice.on_time_probability
+    if advice.route and approach:
+        to_go = approach.then(drive)
+        solvers_chance = chance_from_before(approach, drive, solvers_chance, deadline)
+    chance, estimate = solvers_chance, None
     if advice.route and estimated:
-        estimate = Estimate.of(snapshot, drive, driver)
-        chance = estimate.corrected(chance, deadline - time)
+        estimate = Estimate.of(snapshot, to_go, driver)
+        chance = estimate.corrected(solvers_chance, deadline - to_go.depart)
         status = _status_at(chance)
     return Guidance(
         snapshot,
         driver,
         status,
         drive,
+        to_go,
         estimate,
         deadline,
         chance,
-        advice.on_time_probability,
+        solvers_chance,
         provenance or snapshot.provenance(time),
         solve_ms=(clock.perf_counter() - started) * 1000,
     )
@@ -142,17 +157,17 @@ class LaterEstimates:
         started, (decisions, given) = clock.perf_counter(), zip(*self._waiting, strict=True)
         chances, means_s = chances_and_means(
             self._snapshot,
-            [one.drive for one in given],
+            [one.to_go for one in given],
             [one.driver for one in given],
             np.array([one.independent_probability for one in given]),
-            np.array([one.deadline - one.drive.depart for one in given]),
+            np.array([one.deadline - one.to_go.depart for one in given]),
         )
         each_ms = 1000 * (clock.perf_counter() - started) / len(given)
-        for decision, chance, mean_s in zip(
-            decisions, chances.tolist(), means_s.tolist(), strict=True
+        for decision, guidance, chance, mean_s in zip(
+            decisions, given, chances.tolist(), means_s.tolist(), strict=True
         ):
             decision.on_time_probability, decision.status = round(chance, 4), _status_at(chance)
-            decision.expected_s = round(mean_s, 3)
+            decision.expected_s = guidance.expected_s(mean_s)
             decision.solve_ms = round(decision.solve_ms + each_ms, 3)
         self._waiting.clear()
 

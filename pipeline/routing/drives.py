@@ -73,8 +73,19 @@ class Drive:
         mean_s, std_s = np.multiply(conditions.times.at(route.segments, entered), ends - starts)
         return cls(depart, route.segments, starts, ends, mean_s, std_s)
 
+    def then(self, rest: Self) -> Self:
+        """Both as one, where `rest` begins at the end of this."""
+        names = ("segments", "from_fraction", "to_fraction", "mean_s", "std_s")
+        joined = (np.concatenate([getattr(self, one), getattr(rest, one)]) for one in names)
+        return type(self)(self.depart, *joined)
+
     def __len__(self) -> int:
         return len(self.segments)
+
+    @property
+    def end(self) -> float:
+        """When it ends, by mean times."""
+        return self.depart + float(self.mean_s.sum())
 
     @property
     def share(self) -> Floats:

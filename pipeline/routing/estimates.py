@@ -10,7 +10,7 @@ import numpy as np
 from pipeline.arrays import Bools, Floats, Ints, Records
 from pipeline.eta.baseline import baseline, doubt
 from pipeline.eta.features import RoutedTrips, week_hour
-from pipeline.eta.independent_sum import by_convolution, by_three_moments
+from pipeline.eta.independent_sum import by_convolution, by_three_moments, roughly
 from pipeline.eta.normal import ndtr, ndtri
 from pipeline.eta.route_sums import Steps, sums_up_to
 from pipeline.eta.trip_times import SCORES, TripTimes
@@ -78,9 +78,7 @@ class Estimate:
     def worth_s(self, solvers_chance: float, budget_s: float) -> float:
         """The budget with which the drive alone would have the chance that the solver found."""
         alone = self.times if self.is_solvers else _independent(self.trip)
-        return float(
-            _worth_s(self.trip, alone, np.array([solvers_chance]), np.array([budget_s]))[0]
-        )
+        return float(_worth_s(alone, self.trip.sums["variance"], solvers_chance, budget_s)[0])
 
     @property
     def shared_share(self) -> float:
@@ -133,14 +131,28 @@ def chances_and_means(
         trips, given, worth_s = every if rows.all() else every[rows], chances[rows], budgets_s[rows]
         times, in_time = _dependent(snapshot, trips, free=(free := trips.free[0])), worth_s > 0
         if not free:
-            worth_s = _worth_s(trips, _independent(trips), given, worth_s)
+            worth_s = _worth_s(_independent(trips), trips.sums["variance"], given, worth_s)
         chances[rows] = np.where(in_time, times.chance_within(worth_s) * (worth_s >= 0), given)
         means_s[rows] = times.mean_s
     return chances, means_s
 
 
-def _worth_s(trips: RoutedTrips, alone: TripTimes, chances: Floats, budgets_s: Floats) -> Floats:
-    scores = ndtri(np.minimum(np.maximum(chances, 1e-9), 1 - 1e-9))
+def chance_from_before(
+    approach: Drive, rest: Drive, solvers_chance: float, deadline: float
+) -> float:
+    """The solver's chance on `rest`, for a vehicle that may come to it sooner or later than due."""
+    if not approach.std_s.any():
+        return solvers_chance
+    alone, whole = roughly(rest.mean_s, rest.std_s), approach.then(rest)
+    worth_s = _worth_s(alone, rest.std_s @ rest.std_s, solvers_chance, deadline - rest.depart)
+    budget_s = worth_s + rest.depart - approach.depart
+    return float(roughly(whole.mean_s, whole.std_s).chance_within(budget_s)[0])
+
+
+def _worth_s(
+    alone: TripTimes, variance: Floats, chances: Floats | float, budgets_s: Floats | float
+) -> Floats:
+    scores = ndtri(np.minimum(np.maximum(np.atleast_1d(chances), 1e-9), 1 - 1e-9))
     side, size = np.copysign(1, scores), np.minimum(np.abs(scores), _SATURATED_SCORE)
     # Near 0 and 1 a probability no longer tells how much time there is to spare.
     unsure = np.maximum(size - _TRUSTED_SCORE, 0) / (_SATURATED_SCORE - _TRUSTED_SCORE)
@@ -148,7 +160,7 @@ def _worth_s(trips: RoutedTrips, alone: TripTimes, chances: Floats, budgets_s: F
     worth_s = (1 - unsure) * trusted_s + unsure * side * np.maximum(
         side * budgets_s, side * limit_s
     )
-    return np.where(trips.sums["variance"] > 0, worth_s, budgets_s)
+    return np.where(variance > 0, worth_s, budgets_s)
 
 
 def notices_on(snapshot: Snapshot, trips: RoutedTrips, driver: Driver) -> Iterator[str]:

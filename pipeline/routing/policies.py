@@ -10,6 +10,7 @@ from pipeline.forecast.nowcast import Nowcast
 from pipeline.moments.statistics import BIN_S
 from pipeline.routing.choice import ends_with, weighed
 from pipeline.routing.decisions import Guidance, fastest_advice, guidance_from
+from pipeline.routing.drives import Drive
 from pipeline.routing.legs import Legs
 from pipeline.routing.policy_cache import Goal, Held, PolicyCache, Solved, Vertex
 from pipeline.routing.snapshot import Snapshot
@@ -114,8 +115,15 @@ class Policies:
         return self._is_due(held, held.vertex.time) and not (self._queue and self._queue.is_busy)
 
     def advise(
-        self, trip_id: str, goal: Goal, vertex: Vertex, *, estimated: bool = True
+        self,
+        trip_id: str,
+        goal: Goal,
+        vertex: Vertex,
+        *,
+        estimated: bool = True,
+        approach: Drive | None = None,
     ) -> Guidance:
+        """With an `approach`, the vehicle has that still to drive before the vertex."""
         started, provenance = clock.perf_counter(), None
         if goal.driver.free or goal.is_leg:
             roads = self.snapshot.conditions(vertex.time, goal.driver.vehicle)
@@ -148,6 +156,7 @@ class Policies:
             started=started,
             provenance=provenance,
             estimated=estimated,
+            approach=approach,
         )
 
     def _to_follow(self, held: Held | None, goal: Goal, vertex: Vertex) -> _Advised:

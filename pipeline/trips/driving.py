@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pipeline.arrays import Floats
 from pipeline.forecast.nowcast import has_grown
+from pipeline.routing.drives import Drive, KnownRoute
 from pipeline.routing.jam_notices import jam_notices
 from pipeline.trips import arrival, position
 from pipeline.trips.position import Fix, Stretch
@@ -33,7 +33,7 @@ def reach(update: TripUpdate, node: int, time: float, came_by: str | None) -> No
         nodes=[*journey.nodes, node_id] if time == journey.time else [node_id],
         time=time,
     )
-    return update.issue_from_here(update.decide(node, time, []))
+    return update.issue_from_here(update.decide(node, time))
 
 
 def track(update: TripUpdate, fix: Fix) -> None:
@@ -69,7 +69,7 @@ def reroute(update: TripUpdate, *, always: bool = False) -> None:
         return
     if on_segment is None or _closed_before_entry(update, on_segment):
         last, spots = (journey.nodes[-1], {}) if journey.nodes else (None, journey.origin_spots)
-        decision = update.decide(position.place_of(update.road_map, last, spots), journey.time, [])
+        decision = update.decide(position.place_of(update.road_map, last, spots), journey.time)
         if always or (decision.status, decision.route) != before:
             update.issue_from_here(decision)
     elif early := _decide_at_end_of(update, [on_segment]):
@@ -78,7 +78,7 @@ def reroute(update: TripUpdate, *, always: bool = False) -> None:
             _look_ahead(update, _LEAD_S)
     elif always:
         here = Spot(update.road_map.segment(on_segment), journey.fraction or 0.0)
-        update.issue(update.decide((here,), journey.time, []), ahead=[])
+        update.issue(update.decide((here,), journey.time), ahead=[])
 
 
 def meet_jam(update: TripUpdate) -> None:
@@ -122,7 +122,8 @@ def _look_ahead(update: TripUpdate, lead_s: float) -> None:
         assert journey.on_segment is not None
         way = [journey.on_segment, *(early.route[0] for early in journey.ahead)]
         # At the speed limit, not the forecast's speed: a quick driver must hear in time too.
-        soonest_s = _time_to_end(update, update.network.free_flow_s[update.road_map.segments(way)])
+        free_flow_s = update.network.free_flow_s[update.road_map.segments(way)]
+        soonest_s = free_flow_s.sum() - free_flow_s[0] * (journey.fraction or 0.0)
         if journey.ahead and (journey.fraction is None or soonest_s > lead_s):
             return
         if (early := _decide_at_end_of(update, way)) is None:
@@ -136,13 +137,9 @@ def _decide_at_end_of(update: TripUpdate, way: list[str]) -> Decision | None:
     ahead = Stretch(way, journey.fraction or 0.0, 1.0, True)
     if arrival.up_to_destination(update.road_map, journey, ahead):
         return None
-    mean_s, _ = update.snapshot.conditions(journey.time).times.at(segments, journey.time)
-    node = int(update.network.to_node[segments[-1]])
-    return update.decide(node, journey.time + _time_to_end(update, mean_s), way)
-
-
-def _time_to_end(update: TripUpdate, seconds: Floats) -> float:
-    return float(seconds.sum() - seconds[0] * (update.journey.fraction or 0.0))
+    route = KnownRoute(np.array(segments, np.int32), ahead.from_fraction)
+    conditions = update.snapshot.conditions(journey.time, update.driver.vehicle)
+    return update.decide_after(Drive.along(conditions, route, journey.time))
 
 
 def _stray(update: TripUpdate) -> None:

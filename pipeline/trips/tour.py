@@ -105,8 +105,10 @@ def add_chances(
     if tour.serving:
         leaves = timetable.leaving(_visit(road_map, present), tour.arrived, time)
         arrivals = timetable.arrivals(visits, leaves)
+    elif estimate:
+        arrivals = timetable.arrivals(visits, estimate.drive.depart, LegTime.of(estimate))
     else:
-        arrivals = timetable.arrivals(visits, time, LegTime.of(estimate) if estimate else NO_WAY)
+        arrivals = timetable.arrivals(visits, time, NO_WAY)
     all_met = np.ones(FEW_SCENARIOS, bool)
     decision.stops_at_risk = []
     for visit, at in zip(visits, arrivals, strict=True):

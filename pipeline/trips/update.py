@@ -10,7 +10,7 @@ from pipeline.network.places import Ends
 from pipeline.network.vehicles import vehicle_from
 from pipeline.routing.decisions import Guidance, LaterEstimates, arrived
 from pipeline.routing.directions import line_of
-from pipeline.routing.drives import Driver
+from pipeline.routing.drives import Drive, Driver
 from pipeline.routing.policies import Policies
 from pipeline.routing.policy_cache import Goal, Vertex
 from pipeline.trips import position
@@ -68,7 +68,7 @@ class TripUpdate:
         """`ends` and `moves` are for the trip's first decision."""
         journey = self.journey
         origin = position.place_of(self.road_map, journey.origin, journey.origin_spots)
-        vertex, promise = Vertex(origin, journey.time, self._driven([])), None
+        vertex, promise = Vertex(origin, journey.time, self._driven), None
         guidance = self.policies.advise(self._trip.trip_id, self._goal(journey.time), vertex)
         if guidance.estimate and guidance.estimate.tests_the_forecast and not journey.free:
             mean_s, std_s = (one.round(3) for one in (guidance.drive.mean_s, guidance.drive.std_s))
@@ -112,13 +112,25 @@ class TripUpdate:
             return Goal(at, time, self.driver, is_leg=True)  # its chances come from the whole tour
         return Goal(at, journey.deadline, self.driver)
 
-    def decide(self, at: int | Spots, time: float, way: list[str]) -> Decision:
-        """For the vehicle once it has driven on to there by `way`."""
-        vertex = Vertex(at, time, self._driven(way))
+    def decide(self, at: int | Spots, time: float) -> Decision:
+        """For the vehicle where it has reported."""
+        return self._decide(Vertex(at, time, self._driven), None)
+
+    def decide_after(self, approach: Drive) -> Decision:
+        """For the junction at the end of what it is about to drive."""
+        way = approach.segments.tolist()
+        node = int(self.network.to_node[way[-1]])
+        return self._decide(Vertex(node, approach.end, self._driven + way), approach)
+
+    def _decide(self, vertex: Vertex, approach: Drive | None) -> Decision:
         guidance = self.policies.advise(
-            self._trip.trip_id, self._goal(time), vertex, estimated=self._later is None
+            self._trip.trip_id,
+            self._goal(vertex.time),
+            vertex,
+            estimated=self._later is None,
+            approach=approach,
         )
-        decision = self._decision(guidance, at, vertex.driven)
+        decision = self._decision(guidance, vertex.at, vertex.driven)
         if self._later:
             self._later.add(decision, guidance)
         return decision
@@ -137,8 +149,9 @@ class TripUpdate:
             tours.add_chances(decision, self.tour, legs, self.driver, guidance.estimate)
         return decision
 
-    def _driven(self, way: list[str]) -> list[int]:
-        return self.known_segments((*self.journey.driven, *way))
+    @property
+    def _driven(self) -> list[int]:
+        return self.known_segments(self.journey.driven)
 
     def known_segments(self, segment_ids: Sequence[str]) -> list[int]:
         index = self.network.segment_index
