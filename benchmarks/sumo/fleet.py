@@ -7,10 +7,14 @@ spot. So two strategies that advise the same way take the same time, and differ 
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import NamedTuple
 
 import libsumo
 import numpy as np
 
+from pipeline.evaluation.strategies import DUETIME
+from pipeline.routing.drives import GUIDED, Drive, KnownRoute
+from pipeline.routing.estimates import Estimate
 from pipeline.routing.policy_cache import Goal, Vertex
 
 _LEAD_S = 10.0  # at the speed limit, as the router advises a tracked vehicle
@@ -27,6 +31,15 @@ class _Vehicle:
     onward: list = field(default_factory=list)  # as planned, after `way`
 
 
+class Progress(NamedTuple):
+    """What duetime expected of the rest of a trip, as it advised on a junction."""
+
+    trip: int
+    time: float
+    mean_s: float
+    p90_s: float
+
+
 class Fleet:
     def __init__(self, town, strategies, trip_count, seed):
         self._town, self._network, self._strategies = town, town.network, strategies
@@ -34,6 +47,7 @@ class Fleet:
         self._vehicles = {}
         self.arrival = {name: np.full(trip_count, np.inf) for name in strategies}
         self.trip_of = {}  # by SUMO's vehicle
+        self.progress = []
 
     def __len__(self):
         return len(self._vehicles)
@@ -69,10 +83,17 @@ class Fleet:
         vertex = Vertex(int(self._network.to_node[ahead[-1]]), now + expected_s, vehicle.way)
         planned = vehicle.way + vehicle.onward
         self._vehicles[name], *copies = first, *_ = self._advised(vehicle, vertex, known)
+        for one in (one for one in (first, *copies) if DUETIME in one.strategies):
+            self._note_progress(one, 1 - share[0], known.live, now)
         if first.way + first.onward != planned:
             libsumo.vehicle.setRoute(name, self._edges_ahead(first, edge))
         for one in [name, *(self._copy(name, copy, edge) for copy in copies)]:
             self._steer(one, known, now)
+
+    def _note_progress(self, vehicle, fraction, snapshot, now):
+        route = KnownRoute(np.array(vehicle.way[vehicle.at :] + vehicle.onward), fraction)
+        estimate = Estimate.of(snapshot, Drive.along(snapshot.conditions(now), route, now), GUIDED)
+        self.progress.append(Progress(vehicle.trip, now, estimate.mean_s, estimate.quantile_s(0.9)))
 
     def _advised(self, vehicle, vertex, known):
         """A vehicle for each way on, in random order, since a copy starts behind its original."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.sumo import scenario
-from benchmarks.sumo.fleet import Fleet
+from benchmarks.sumo.fleet import Fleet, Progress
 from benchmarks.sumo.observer import Observer
 from benchmarks.sumo.traffic import Incident, Morning
 from pipeline.evaluation.strategies import fastest_drive
@@ -43,6 +43,7 @@ class Record:
     departures: list[Departure]
     travel_time_s: dict[str, np.ndarray]  # by strategy
     teleported_trips: int
+    progress: list[Progress]
 
 
 def watch(town, seed, start):
@@ -80,7 +81,9 @@ def guide(town, seed, start, memory, strategies, budget_ratio):
     took_s = {name: arrival - departs for name, arrival in fleet.arrival.items()}
     teleported = {fleet.trip_of[one] for one in morning.teleported & fleet.trip_of.keys()}
     truth = morning.true_link_times()
-    return Record(morning.incidents, truth, jams, departures, took_s, len(teleported))
+    return Record(
+        morning.incidents, truth, jams, departures, took_s, len(teleported), fleet.progress
+    )
 
 
 def _trips(town, seed, start):

@@ -1,5 +1,7 @@
 """The experiment's tables. Intervals take each morning as one draw."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from benchmarks.sumo.jam_scores import jam_scores
@@ -10,6 +12,7 @@ from pipeline.evaluation.strategies import DUETIME, USUAL
 from pipeline.forecast.dependence import Dependence
 
 _BANDS = (0, 0.5, 0.8, 0.9, 0.95, np.inf)
+_TO_GO_S = (0, 60, 120, 240, np.inf)
 
 
 def outcomes_of(records):
@@ -39,7 +42,8 @@ def show(records):
         show_lateness(tallies.lateness(outcomes, chosen))
     _show_times(outcomes)
     _show_promises(outcomes)
-    show_jams(records)
+    _show_progress(records)
+    _show_jams(records)
 
 
 def _show_times(outcomes):
@@ -66,7 +70,25 @@ def _show_promises(outcomes):
         )
 
 
-def show_jams(records):
+def _show_progress(records):
+    print("\nUnder way, for (i)")
+    mean_s, held = np.transpose(
+        [
+            (one.mean_s, one.time + one.p90_s >= arrivals[one.trip])
+            for record in records
+            for arrivals in [
+                [one.time for one in record.departures] + record.travel_time_s[DUETIME]
+            ]
+            for one in record.progress
+        ]
+    )
+    for least_s, most_s in pairwise(_TO_GO_S):
+        chosen = (least_s <= mean_s) & (mean_s < most_s)
+        count, share = chosen.sum(), held[chosen].mean()
+        print(f"from {least_s:3} s to go {count:7,} junctions, {share:.1%} within the 90% time")
+
+
+def _show_jams(records):
     noticed, cleared, reports, wrong = zip(*map(jam_scores, records), strict=True)
     noticed_s, cleared_s = np.concatenate(noticed), np.concatenate(cleared)
     print(f"\nIncidents noticed: {np.isfinite(noticed_s).sum()} of {len(noticed_s)}")
