@@ -28,9 +28,8 @@ class Guidance:
     status: Literal["en_route", "late", "arrived", "unreachable"]
     drive: Drive  # the likeliest way on
     to_go: Drive  # the same, after any road that the vehicle has yet to drive to its start
-    estimate: (
-        Estimate | None
-    )  # of `to_go`, unless there is no way or `LaterEstimates` will see to it
+    # None if there is no way on, or if it is left to `LaterEstimates`.
+    estimate: Estimate | None  # of `to_go`
     deadline: float
     on_time_probability: float
     independent_probability: float  # the solver's own

@@ -1,11 +1,8 @@
 """Whether a vehicle has reached its destination between two reports, and when."""
 
-import numpy as np
-
-from pipeline.routing.drives import Drive, KnownRoute
 from pipeline.routing.road_map import RoadMap
 from pipeline.routing.snapshot import Snapshot
-from pipeline.trips.position import NEAR_M, Fix, Stretch, node_near
+from pipeline.trips.position import NEAR_M, Fix, Stretch, forecast_s, node_near
 from pipeline.trips.state import Journey
 
 # A vehicle that took this many times the forecast between two reports has also stood still.
@@ -53,10 +50,10 @@ def arrival_time(
     The time between the reports is shared out by the forecast. A vehicle that has `stayed`, or has
     been far too slow, is taken to have kept its pace until it stopped at the destination.
     """
-    pace = (time - journey.time) / max(_forecast_s(snapshot, driven, journey.time), 1e-9)
+    pace = (time - journey.time) / max(forecast_s(snapshot, driven, journey.time), 1e-9)
     if stayed or pace > _SLOWEST_PACE:
         pace = min(pace, _pace_so_far(snapshot, journey))
-    return journey.time + pace * _forecast_s(snapshot, needed, journey.time)
+    return journey.time + pace * forecast_s(snapshot, needed, journey.time)
 
 
 def _pace_so_far(snapshot: Snapshot, journey: Journey) -> float:
@@ -65,13 +62,7 @@ def _pace_so_far(snapshot: Snapshot, journey: Journey) -> float:
     if not (ids := [one for one in (*journey.driven, journey.on_segment) if one and one in known]):
         return 1.0
     so_far = Stretch(ids, journey.origin_spots.get(ids[0], 0.0), journey.fraction or 0.0, True)
-    if (expected_s := _forecast_s(snapshot, so_far, journey.time)) < _ENOUGH_FOR_PACE_S:
+    if (expected_s := forecast_s(snapshot, so_far, journey.time)) < _ENOUGH_FOR_PACE_S:
         return 1.0
     pace = (journey.time - journey.depart) / expected_s
     return min(max(pace, 1 / _SLOWEST_PACE), _SLOWEST_PACE)
-
-
-def _forecast_s(snapshot: Snapshot, stretch: Stretch, time: float) -> float:
-    segments = np.array(snapshot.road_map.segments(stretch.segment_ids))
-    route = KnownRoute(segments, stretch.from_fraction, stretch.to_fraction)
-    return max(float(Drive.along(snapshot.conditions(time), route, time).mean_s.sum()), 0.0)

@@ -15,6 +15,8 @@ from solver import Spot
 # A driver needs this long to take a turn, on top of the wait for the next GPS fix.
 _LEAD_S = 10.0
 MAX_FIX_GAP_S = 120.0
+# A vehicle that has lost or gained this much since its latest decision gets a new one.
+_STALE_AFTER_S = 60.0
 
 
 def reach(update: TripUpdate, node: int, time: float, came_by: str | None) -> None:
@@ -57,7 +59,11 @@ def track(update: TripUpdate, fix: Fix) -> None:
         fraction=fix.fraction,
         time=fix.time,
     )
-    return _look_ahead(update, _LEAD_S + min(fix.time - journey.time, MAX_FIX_GAP_S))
+    _look_ahead(update, _LEAD_S + min(fix.time - journey.time, MAX_FIX_GAP_S))
+    if update.journey.latest is journey.latest:
+        due = journey.time + position.forecast_s(update.snapshot, stretch, journey.time)
+        _lose_time(update, fix.time - due)
+    return None
 
 
 def reroute(update: TripUpdate, *, always: bool = False) -> None:
@@ -114,6 +120,17 @@ def _arrive_between(
         f"the time is estimated: it lies between the reports at {to_rfc3339(journey.time)} "
         f"and {to_rfc3339(time)}"
     )
+
+
+def _lose_time(update: TripUpdate, seconds: float) -> None:
+    """Without this, a vehicle at a standstill would keep the chance that it had before."""
+    update.change(lost_s=(lost_s := update.journey.lost_s + seconds))
+    if abs(lost_s) >= _STALE_AFTER_S:
+        first = len(update.decisions)
+        reroute(update, always=True)
+        how = "lost" if lost_s > 0 else "gained"
+        notice = f"The vehicle has {how} a minute or more against the forecast."
+        update.decisions[first].notices.append(notice)
 
 
 def _look_ahead(update: TripUpdate, lead_s: float) -> None:

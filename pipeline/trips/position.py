@@ -2,9 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from pipeline.errors import InputError
 from pipeline.network.model import Network
+from pipeline.routing.drives import Drive, KnownRoute
 from pipeline.routing.road_map import RoadMap
+from pipeline.routing.snapshot import Snapshot
 from pipeline.trips.state import Journey, StoredEnd
 from solver import Spot
 from solver.spots import Spots
@@ -84,6 +88,12 @@ def stretch_to(road_map: RoadMap, journey: Journey, fix: Fix) -> Stretch:
             start = 0.0 if journey.nodes else journey.origin_spots[ids[0]]
             return Stretch(ids, start, fix.fraction, True)
     return Stretch(ids, 0.0 if fix.passed else fix.fraction, fix.fraction, False)
+
+
+def forecast_s(snapshot: Snapshot, stretch: Stretch, time: float) -> float:
+    segments = np.array(snapshot.road_map.segments(stretch.segment_ids))
+    route = KnownRoute(segments, stretch.from_fraction, stretch.to_fraction)
+    return max(float(Drive.along(snapshot.conditions(time), route, time).mean_s.sum()), 0.0)
 
 
 def is_jitter(road_map: RoadMap, journey: Journey, fix: Fix) -> bool:

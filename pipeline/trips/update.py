@@ -192,7 +192,7 @@ class TripUpdate:
             lasting = self.jam_times(self.known_segments(list(told)))
             self.change(told_jams={one: told[one] for one in lasting})
         self.decisions.append(decision)
-        self.change(latest=decision, **changes)
+        self.change(latest=decision, lost_s=0.0, **changes)
 
     def _is_diverted_by_closures(self, decision: Decision) -> bool:
         """Such a trip says nothing of our forecasts. Going round a jam is part of the promise."""
