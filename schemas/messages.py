@@ -202,10 +202,11 @@ class TripPosition(_TripEvent, tag="position"):
 
 
 class TripReroute(Struct, tag_field="type", tag="reroute"):
-    """Sent by the router: closures or jams have changed, so the trip's route is checked."""
+    """Sent by duetime: closures or jams have changed, or time has passed, so a trip is checked."""
 
     trip_id: Id
     jam: Annotated[bool, Meta(description="One has formed on the route.")] = False
+    time: Annotated[Time | None, Meta(description="GPS shows its vehicle parked then.")] = None
 
 
 SentTripEvent = TripStart | TripVertex | TripArrive | TripLeave | TripStops | TripSkip | TripCancel

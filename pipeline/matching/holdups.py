@@ -1,9 +1,10 @@
-"""Vehicles that have been on one segment for too long, and so have given no link time yet."""
+"""Vehicles that have been in one place for too long, and so give no link time or position."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from pipeline.arrays import Records
 from pipeline.matching.parameters import PARKED_M
 from pipeline.matching.track import HEAD, JUMPED, PASSED, Record, sections_of
 from pipeline.moments.sightings import RECENT_S, Sightings, witnesses
@@ -15,7 +16,7 @@ _SUSPECT_S = 30.0  # the newest fix, which is not yet matched, may be a minute l
 
 def holdups(network: Network, states: Mapping[str, bytes]) -> Sightings:
     """From the matcher's states. Only vehicles that drove there count, and for 20 minutes."""
-    heads = np.frombuffer(b"".join(state[: HEAD.itemsize] for state in states.values()), HEAD)
+    heads = _heads(states)
     since = np.minimum(heads["entered_time"], heads["rest"]["time"])
     is_suspect = (heads["trail_count"] > 0) & (heads["released_time"] - since > _SUSPECT_S)
     names, rows = list(states), {}
@@ -29,6 +30,16 @@ def holdups(network: Network, states: Mapping[str, bytes]) -> Sightings:
     return Sightings(
         segments.astype(np.int32), witnesses(list(rows)), time, seconds, ones, ones < 1
     )
+
+
+def parked_until(states: Mapping[str, bytes]) -> dict[str, float]:
+    """For each vehicle that is parked, the time of the newest fix that shows it."""
+    pairs = zip(states, _heads(states), strict=True)
+    return {name: float(head["released_time"]) for name, head in pairs if head["parked"]}
+
+
+def _heads(states: Mapping[str, bytes]) -> Records:
+    return np.frombuffer(b"".join(state[: HEAD.itemsize] for state in states.values()), HEAD)
 
 
 def _holdup(

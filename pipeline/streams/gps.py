@@ -17,7 +17,7 @@ from pipeline.store.sightings import add_sightings, present
 from pipeline.store.trips import trips_of_vehicles
 from pipeline.streams.batch import Batch, Message
 from pipeline.streams.resequencer import DeviceRecords
-from schemas.messages import TripPosition
+from schemas.messages import TripPosition, TripReroute
 from schemas.times import DAY_S
 from schemas.topics import GPS_FIXES, TRIP_EVENTS
 
@@ -72,6 +72,8 @@ class GpsIngest:
 
     def _follow(self, batch: Batch, fixes: DeviceRecords) -> None:
         """Guidance cannot wait for stragglers, so it has a copy of each state, which runs ahead."""
+        from pipeline.matching.holdups import parked_until
+
         cursor, vehicles = batch.cursor, set(fixes.device)
         trips = trips_of_vehicles(cursor, vehicles)
         states = devices.lock_devices(cursor, "followed", vehicles)
@@ -94,6 +96,9 @@ class GpsIngest:
                 batch.publish(TRIP_EVENTS, position)
                 if min(at, time.time()) > deadline + self._expiry_s:
                     del trips[vehicle][trip_id]  # that position ends it
+        for vehicle, at in parked_until(matched.states).items():
+            for trip_id in trips[vehicle]:
+                batch.publish(TRIP_EVENTS, TripReroute(trip_id, time=at))
 
     def _note_holdups(self, batch: Batch, matched: "Matched", newest: float) -> None:
         from pipeline.matching.holdups import holdups

@@ -7,7 +7,7 @@ from pipeline.routing.drives import Drive, KnownRoute
 from pipeline.routing.jam_notices import jam_notices
 from pipeline.trips import arrival, position
 from pipeline.trips.position import Fix, Stretch
-from pipeline.trips.update import TripUpdate
+from pipeline.trips.update import STALE_AFTER_S, TripUpdate
 from schemas.messages import Decision
 from schemas.times import to_rfc3339
 from solver import Spot
@@ -15,8 +15,7 @@ from solver import Spot
 # A driver needs this long to take a turn, on top of the wait for the next GPS fix.
 _LEAD_S = 10.0
 MAX_FIX_GAP_S = 120.0
-# A vehicle that has lost or gained this much since its latest decision gets a new one.
-_STALE_AFTER_S = 60.0
+_DRIVES_ON = "The chance assumes that it now drives on as forecast."
 
 
 def reach(update: TripUpdate, node: int, time: float, came_by: str | None) -> None:
@@ -66,6 +65,18 @@ def track(update: TripUpdate, fix: Fix) -> None:
     return None
 
 
+def stand(update: TripUpdate, time: float) -> None:
+    """GPS shows that the vehicle is parked, so it is taken to be where it last reported."""
+    journey = update.journey
+    if journey.seen:
+        update.change(time=time)
+        _lose_time(update, time - journey.time)
+    elif update.is_stale(time):
+        # The journey's time stays: which way the vehicle will set off is still open.
+        update.issue_from_here(_decide_at_last_vertex(update, time))
+        update.decisions[-1].notices.append(f"The vehicle is parked. {_DRIVES_ON}")
+
+
 def reroute(update: TripUpdate, *, always: bool = False) -> None:
     """Closures or stops have changed. Unless `always`, only a new way gives a decision."""
     journey = update.journey
@@ -74,8 +85,7 @@ def reroute(update: TripUpdate, *, always: bool = False) -> None:
     if update.is_serving:
         return
     if on_segment is None or _closed_before_entry(update, on_segment):
-        last, spots = (journey.nodes[-1], {}) if journey.nodes else (None, journey.origin_spots)
-        decision = update.decide(position.place_of(update.road_map, last, spots), journey.time)
+        decision = _decide_at_last_vertex(update, journey.time)
         if always or (decision.status, decision.route) != before:
             update.issue_from_here(decision)
     elif early := _decide_at_end_of(update, [on_segment]):
@@ -125,11 +135,11 @@ def _arrive_between(
 def _lose_time(update: TripUpdate, seconds: float) -> None:
     """Without this, a vehicle at a standstill would keep the chance that it had before."""
     update.change(lost_s=(lost_s := update.journey.lost_s + seconds))
-    if abs(lost_s) >= _STALE_AFTER_S:
+    if abs(lost_s) >= STALE_AFTER_S:
         first = len(update.decisions)
         reroute(update, always=True)
         how = "lost" if lost_s > 0 else "gained"
-        notice = f"The vehicle has {how} a minute or more against the forecast."
+        notice = f"The vehicle has {how} a minute or more. {_DRIVES_ON}"
         update.decisions[first].notices.append(notice)
 
 
@@ -146,6 +156,13 @@ def _look_ahead(update: TripUpdate, lead_s: float) -> None:
         if (early := _decide_at_end_of(update, way)) is None:
             return
         update.issue(early, ahead=[*journey.ahead, early])
+
+
+def _decide_at_last_vertex(update: TripUpdate, time: float) -> Decision:
+    """Or at the origin, if it has reported none."""
+    journey = update.journey
+    last, spots = (journey.nodes[-1], {}) if journey.nodes else (None, journey.origin_spots)
+    return update.decide(position.place_of(update.road_map, last, spots), time)
 
 
 def _decide_at_end_of(update: TripUpdate, way: list[str]) -> Decision | None:

@@ -79,7 +79,8 @@ def _apply(
         if journey is None or journey.latest is None:
             raise InputError("unknown trip: send its start event first")
         # The wall clock has a say, so that one fix from a fast clock cannot end a trip.
-        if isinstance(event, TripPosition) and min(time, now) > journey.deadline + expiry_s:
+        by_gps = isinstance(event, TripPosition | TripReroute) and given is not None
+        if by_gps and min(time, now) > journey.deadline + expiry_s:
             return expire(trip, expiry_s)
         return _follow(trip, journey, event, time, policies, later)
     except InputError as error:
@@ -178,6 +179,8 @@ def _follow(
             serving.change_stops(update, tours.as_sent(others))
         case TripReroute(jam=True):
             driving.meet_jam(update)
+        case TripReroute() if event.time is not None:
+            serving.stand(update, time)
         case _:
             driving.reroute(update)
     return update.applied()

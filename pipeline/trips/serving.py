@@ -15,7 +15,6 @@ from solver import Spot
 
 # A vehicle has left its stop once it is this far off, and is taken to have done so at this speed.
 _AT_STOP_M, _LEAVING_MPS = 60.0, 8.0
-_REPORT_AT_STOP_EVERY_S = 60.0
 
 
 def reach(update: TripUpdate, node: int, time: float, came_by: str | None) -> None:
@@ -31,6 +30,14 @@ def track(update: TripUpdate, fix: Fix) -> None:
         driving.track(update, fix)
     if update.is_serving:
         _track_at_stop(update, fix)
+
+
+def stand(update: TripUpdate, time: float) -> None:
+    """As `driving.stand`, for a vehicle that may be at a stop."""
+    if update.is_serving:
+        _stay_at_stop(update, time)
+    else:
+        driving.stand(update, time)
 
 
 def report_arrival(update: TripUpdate, time: float, stop_id: str | None) -> None:
@@ -68,11 +75,9 @@ def change_stops(update: TripUpdate, stops: Sequence[Stop]) -> None:
 
 def _track_at_stop(update: TripUpdate, fix: Fix) -> None:
     journey, tour = update.journey, update.tour
-    assert tour.serving and journey.latest
+    assert tour.serving
     if (away_m := tours.distance_from(update.road_map, tour.serving, fix)) <= _AT_STOP_M:
-        update.change(time=fix.time)
-        if fix.time - journey.latest.time.timestamp() >= _REPORT_AT_STOP_EVERY_S:
-            _report_from_stop(update, fix.time)
+        _stay_at_stop(update, fix.time)
     elif fix.time < (tour.serving.not_before or 0):
         # It came too early to serve, and will have to come back.
         here = position.stored_end(
@@ -85,6 +90,12 @@ def _track_at_stop(update: TripUpdate, fix: Fix) -> None:
         update.change(timed=away_m / _LEAVING_MPS <= MAX_FIX_GAP_S)
         if update.decisions[-1].status != "arrived":
             track(update, fix)
+
+
+def _stay_at_stop(update: TripUpdate, time: float) -> None:
+    update.change(time=time)
+    if update.is_stale(time):
+        _report_from_stop(update, time)
 
 
 def _begin_leg(

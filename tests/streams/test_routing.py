@@ -67,6 +67,22 @@ def test_gps_alone_drives_a_trip_and_a_closure_reroutes_it(settings):
         assert start(stack, "broken", origin=None).status == "rejected"
 
 
+def test_a_van_that_stays_parked_is_told_that_it_is_late(settings):
+    def stand(stack, seconds):
+        lat, lon = places(MAP)["A"]
+        fixes = [{"vehicle_id": "van", "time": T + at, "lat": lat, "lon": lon} for at in seconds]
+        send(stack, "gps-fixes", fixes, "van")
+
+    with running(settings, NETWORK, roles=["ingest", "router"]) as stack:
+        stand(stack, range(-600, 0, 30))
+        stack.wait_until_processed()
+        assert start(stack, "t", vehicle_id="van").on_time_probability > 0.99
+        stand(stack, range(0, 600, 30))
+        [told] = collect(stack, stack.decisions, 1)
+        assert (told.status, told.node) == ("late", "A")
+        assert "The vehicle is parked" in told.notices[0]
+
+
 def test_forecasts_reach_the_view_the_router_and_status(settings):
     with running(settings, NETWORK, external_clock=True) as stack:
 

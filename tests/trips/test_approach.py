@@ -11,7 +11,6 @@ from pipeline.routing.decisions import LaterEstimates
 from pipeline.trips.events import apply_event
 from schemas.messages import Stop, TripPosition, TripReroute, TripStart
 from tests.maps import draw
-from tests.solver.reference import lognormal_cdf
 from tests.trips.following import EXPIRY_S, Followed, T
 
 MOMENTS = {"A>B": (600, 200), "B>C": (40, 15), "C>D": (20, 2)}
@@ -69,32 +68,3 @@ def test_with_what_is_learned_the_first_fix_leaves_the_promise_as_it_was(togethe
     assert 0.5 < first.on_time_probability < 0.8
     assert early.on_time_probability == pytest.approx(first.on_time_probability, abs=0.005)
     assert early.expected_s == pytest.approx(first.expected_s * 60 / 660, rel=0.01)
-
-
-def test_the_chance_of_a_vehicle_at_a_standstill_falls_minute_by_minute():
-    trip = Followed(ROAD)
-    trip.start(budget_s=800, vehicle_id="v")
-    [early] = trip.position("AB", 0.0, 1)
-    for after_s in range(20, 301, 20):
-        assert trip.position("AB", after_s / 600, after_s) == []
-    told = {after_s: trip.position("AB", 0.5, after_s) for after_s in range(325, 560, 25)}
-    chances = {after_s: one.on_time_probability for after_s in told for one in told[after_s]}
-    expected = {after_s: true_chance(0.5, 800 - after_s) for after_s in (375, 450, 525)}
-    assert chances == pytest.approx(expected, abs=0.005)
-    assert chances[525] < 0.25 < 0.7 < early.on_time_probability
-    assert told[375][0].node == "B"
-    assert told[375][0].notices == ["The vehicle has lost a minute or more against the forecast."]
-
-
-@pytest.mark.parametrize("is_tour", [False, True])
-@pytest.mark.parametrize(("after_s", "how"), [(400, "lost"), (200, "gained")])
-def test_so_it_moves_on_the_last_road_where_no_junction_is_left(is_tour, after_s, how):
-    trip = Followed(ROAD)
-    end = {"stops": [Stop("b", "B", deadline=T + 650)]} if is_tour else {"destination": "B"}
-    trip.one(TripStart("t", T, "A", budget_s=None if is_tour else 650, vehicle_id="v", **end))
-    [told] = trip.position("AB", 0.5, after_s)
-    assert (told.route, told.from_fraction, told.expected_s) == (["AB"], 0.5, 300)
-    chance = lognormal_cdf(650 - after_s, 300, 100)
-    assert told.on_time_probability == pytest.approx(chance, abs=0.005)
-    assert how in told.notices[0]
-    assert trip.position("AB", 1.0, after_s + 300)[0].status == "arrived"
