@@ -84,6 +84,16 @@ def test_trips_at_risk_come_first_and_names_stay_text(page, api):
     expect(page.locator('img[src="x"]')).to_have_count(0)
 
 
+def test_a_trip_that_has_gone_silent_is_marked(page, api):
+    start = {"type": "start", "origin": "A", "destination": "H", "budget_s": 900}
+    api.post("/v1/trip-events", start | {"trip_id": "silent", "time": api.now() - 700})
+    api.start_trip("heard")
+    page.get_by_role("tab", name="Trips").click()
+    rows = page.locator("#trip-list li")
+    expect(rows).to_have_count(2)
+    expect(rows.filter(has_text="No word since").locator("b")).to_have_text(["silent"])
+
+
 def test_the_roads_follow_the_measure_and_the_slider(page):
     expect(page.locator("#health")).to_contain_text("Dead letters 0")
     before = picture(page)

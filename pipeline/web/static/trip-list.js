@@ -4,6 +4,8 @@ import { byId, html, say, setText } from "./dom.js";
 import { count, plural, seconds } from "./format.js";
 import { showChance } from "./vehicles.js";
 
+const SILENT_AFTER_S = 600;
+
 export class TripList {
   #app;
   #list = byId("trip-list");
@@ -45,11 +47,11 @@ export class TripList {
 
   #fill(decision) {
     const row = this.#rows.get(decision.trip_id) ?? this.#add(decision.trip_id);
+    setText(row.where, this.#where(decision));
     if (row.shown === decision) return row;
     row.shown = decision;
     showChance(row.chance, decision);
     setText(row.due, this.#due(decision));
-    setText(row.where, this.#where(decision));
     return row;
   }
 
@@ -58,8 +60,10 @@ export class TripList {
     return stops_at_risk.length ? `${plural(stops_at_risk.length, "stop")} at risk` : "tour";
   }
 
-  #where({ status, reason, next_segment, stop_id }) {
-    const { network } = this.#app;
+  #where({ time, status, reason, next_segment, stop_id }) {
+    const { clock, network } = this.#app;
+    const at = seconds(time);
+    if (clock.now() - at > SILENT_AFTER_S) return `No word since ${clock.when(at)}, so out of date`;
     if (status === "at_stop") return `At stop ${stop_id}`;
     if (!next_segment) return reason ?? "";
     return stop_id === null ? network.label(network.indexOf(next_segment)) : `To stop ${stop_id}`;
