@@ -7,7 +7,7 @@ from pipeline.routing.drives import Drive, KnownRoute
 from pipeline.routing.jam_notices import jam_notices
 from pipeline.trips import arrival, position
 from pipeline.trips.position import Fix, Stretch
-from pipeline.trips.update import STALE_AFTER_S, TripUpdate
+from pipeline.trips.update import TripUpdate
 from schemas.messages import Decision
 from schemas.times import to_rfc3339
 from solver import Spot
@@ -15,6 +15,8 @@ from solver import Spot
 # A driver needs this long to take a turn, on top of the wait for the next GPS fix.
 _LEAD_S = 10.0
 MAX_FIX_GAP_S = 120.0
+# A decision is renewed once its vehicle has lost or gained this much time.
+STALE_AFTER_S = 60.0
 _DRIVES_ON = "The chance assumes that it now drives on as forecast."
 
 
@@ -68,13 +70,16 @@ def track(update: TripUpdate, fix: Fix) -> None:
 def stand(update: TripUpdate, time: float) -> None:
     """GPS shows that the vehicle is parked, so it is taken to be where it last reported."""
     journey = update.journey
+    if journey.lost_s + (stood_s := time - journey.time) < STALE_AFTER_S:
+        return
     if journey.seen:
         update.change(time=time)
-        _lose_time(update, time - journey.time)
-    elif update.is_stale(time):
-        # The journey's time stays: which way the vehicle will set off is still open.
+        reroute(update, always=True)
+    else:
         update.issue_from_here(_decide_at_last_vertex(update, time))
-        update.decisions[-1].notices.append(f"The vehicle is parked. {_DRIVES_ON}")
+    update.decisions[0].notices.append(f"The vehicle is standing still. {_DRIVES_ON}")
+    # That report stays the last: a van that parks short of its door arrived then, not on leaving.
+    update.change(time=journey.time, lost_s=-stood_s)
 
 
 def reroute(update: TripUpdate, *, always: bool = False) -> None:

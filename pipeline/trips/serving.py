@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from pipeline.trips import driving, position
 from pipeline.trips import tour as tours
-from pipeline.trips.driving import MAX_FIX_GAP_S
+from pipeline.trips.driving import MAX_FIX_GAP_S, STALE_AFTER_S
 from pipeline.trips.position import Fix
 from pipeline.trips.state import StoredEnd, StoredStop
 from pipeline.trips.update import TripUpdate, leg_fields
@@ -94,7 +94,8 @@ def _track_at_stop(update: TripUpdate, fix: Fix) -> None:
 
 def _stay_at_stop(update: TripUpdate, time: float) -> None:
     update.change(time=time)
-    if update.is_stale(time):
+    assert update.journey.latest
+    if time - update.journey.latest.time.timestamp() >= STALE_AFTER_S:
         _report_from_stop(update, time)
 
 

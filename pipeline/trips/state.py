@@ -69,7 +69,7 @@ class Journey(Struct, kw_only=True, frozen=True):
 
     latest: Decision | None = None  # never a rejection
     ahead: list[Decision] = []  # given early, for junctions that the vehicle has yet to reach
-    lost_s: float = 0.0  # against the forecast, as seen by GPS since the latest decision
+    lost_s: float = 0.0  # against the forecast, from the latest decision until `time`
     told_jams: dict[str, float] = {}  # by segment, how long each took when the driver was told
 
     @property

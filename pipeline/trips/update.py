@@ -19,8 +19,6 @@ from pipeline.trips.state import Journey, Promise, StoredEnd, Tour, Trip
 from schemas.messages import Decision, Place
 from solver.spots import Spots
 
-# A decision is renewed once its vehicle has lost or gained this much time.
-STALE_AFTER_S = 60.0
 _vehicle_named = lru_cache(256)(vehicle_from)
 
 
@@ -173,11 +171,6 @@ class TripUpdate:
     def is_serving(self) -> bool:
         tour = self.journey.tour
         return bool(tour and tour.serving and tour.stops)
-
-    def is_stale(self, time: float) -> bool:
-        """Whether the latest decision is too old for a vehicle that has not moved since."""
-        assert self.journey.latest
-        return time - self.journey.latest.time.timestamp() >= STALE_AFTER_S
 
     @property
     def _next_seq(self) -> int:

@@ -80,7 +80,7 @@ def test_a_van_that_stays_parked_is_told_that_it_is_late(settings):
         stand(stack, range(0, 600, 30))
         [told] = collect(stack, stack.decisions, 1)
         assert (told.status, told.node) == ("late", "A")
-        assert "The vehicle is parked" in told.notices[0]
+        assert "The vehicle is standing still" in told.notices[0]
 
 
 def test_forecasts_reach_the_view_the_router_and_status(settings):

@@ -54,6 +54,16 @@ def test_a_parked_vehicle_is_where_it_was_last_seen():
     assert parked(trip, 801 + EXPIRY_S)[0].reason.startswith("expired")
 
 
+def test_one_that_parks_short_of_its_door_arrived_then_and_is_not_learned_from():
+    trip = Followed()
+    trip.start("A", along("BC", 0.9), vehicle_id="v")
+    trip.position("BC", 0.75, 52.5, ["AB"])
+    assert [len(parked(trip, after_s)) for after_s in (300, 330, 360, 1200)] == [1, 0, 1, 1]
+    [arrived] = trip.position("CD", 0.1, 1220, ["BC"])
+    assert (arrived.status, arrived.remaining_s) == ("arrived", pytest.approx(143, abs=1))
+    assert trip.finished is None
+
+
 def test_one_that_has_yet_to_set_off_loses_its_chance_and_may_still_leave_either_way():
     trip = Followed()
     first = trip.start(along("BC", 0.5), along("BC", 0.9), budget_s=100, vehicle_id="v")
