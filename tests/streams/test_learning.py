@@ -97,7 +97,10 @@ def test_fed_the_same_history_it_agrees_with_the_model_file_and_goes_on_learning
 
     run("model", "export", "--out", tmp_path / "out.model", **stack.settings.environment())
     exported = duetime.load(tmp_path / "out.model").eta(ASKED, quantiles=[0.9])["p90_s"]
-    assert exported.to_pylist() == pytest.approx(settled_times(stack, 321), rel=0.02)
+    apart = np.abs(exported.to_numpy() / settled_times(stack, 321) - 1)
+    # The system rounds its profiles, which may tip a trip over one of the trees' splits.
+    assert np.median(apart) < 0.002
+    assert apart.max() < 0.08
 
 
 def test_an_imported_model_answers_and_says_while_it_is_being_learned(stack, history, tmp_path):

@@ -148,7 +148,8 @@ def test_reopening_a_road_keeps_its_later_closure(tab, api, guarded):
     enter(tab, "Street or segment id", "FG")
     tab.get_by_role("button", name="Close this road").click()
     expect(tab.locator("#closure-list li")).to_have_count(3)
-    assert [one["end"] for one in api.get("/v1/closures")] == [None] * 3
+    # `api` is another web process, which may hear of them later.
+    eventually(lambda: [one["end"] for one in api.get("/v1/closures")] == [None] * 3, timeout_s=30)
     tab.get_by_role("button", name="Reopen this road").click()
     expect(tab.locator("#closure-list li")).to_have_text([re.compile("from 08:05 on Fri 14 Mar")])
 
